@@ -7,15 +7,24 @@ const boundaries = {
   'libs/client': ['node:.*'],
   'libs/issuer': ['node:.*', 'axios', 'jsonwebtoken', 'proxy-from-env'],
   'libs/keeper': ['node:(crypto|util)', 'zod'],
+  'libs/proxy': ['node:.*', 'undici', 'proxy-from-env'],
   'libs/sandbox': ['node:.*', 'express'],
-  'libs/simulation': ['node:.*', '@token-broker/keeper'],
+  'tools/simulation': ['node:.*', '@token-broker/keeper'],
+  'libs/settings': [
+    'node:.*',
+    '@token-broker/(issuer|keeper|store)',
+    'fastest-levenshtein',
+    'pino',
+    'yaml',
+    'zod',
+  ],
   'libs/store': ['node:.*', 'ioredis', 'redlock', '@token-broker/keeper'],
-  'libs/testkit': ['node:.*', '@jest/globals', 'ioredis', '@token-broker/sandbox'],
+  'tools/testkit': ['node:.*', '@jest/globals', 'ioredis', '@token-broker/sandbox'],
   'services/example': ['node:.*', '@token-broker/client'],
   'services/broker': [
     'node:.*',
-    '@token-broker/(issuer|keeper|sandbox|store)',
-    ...['commander', 'express', 'fastest-levenshtein', 'pino', 'yaml', 'zod'],
+    '@token-broker/(access|issuer|keeper|proxy|sandbox|settings|store)',
+    ...['commander', 'express', 'pino', 'yaml'],
   ],
 };
 // prom-client's successor has another name and API, so it stays in one folder.

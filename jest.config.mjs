@@ -2,8 +2,11 @@ export default {
   roots: ['libs', 'services', 'deploy', 'tools'],
   testMatch: ['**/*.test.ts'],
   transform: { '\\.ts$': ['@swc/jest', { jsc: { target: 'es2023' } }] },
-  moduleNameMapper: { '^@token-broker/(.*)$': '<rootDir>/libs/$1/src/index.ts' },
-  setupFilesAfterEnv: ['<rootDir>/libs/testkit/src/jest-setup.ts'],
+  moduleNameMapper: {
+    '^@token-broker/testkit$': '<rootDir>/tools/testkit/src/index.ts',
+    '^@token-broker/(.*)$': '<rootDir>/libs/$1/src/index.ts',
+  },
+  setupFilesAfterEnv: ['<rootDir>/tools/testkit/src/jest-setup.ts'],
   // Most tests wait for real processes, so more workers than cores still pays.
   maxWorkers: 3,
   testTimeout: 90_000,

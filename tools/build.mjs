@@ -64,7 +64,7 @@ async function library(folder) {
 }
 
 const projects = {
-  simulation: () => bundle('libs/simulation/src/main.ts', 'dist/simulate.cjs'),
+  simulation: () => bundle('tools/simulation/src/main.ts', 'dist/simulate.cjs'),
   broker: () => bundle('services/broker/src/main.ts', 'dist/token-broker.cjs'),
   bench: () => bundle('tools/bench/src/main.ts', 'dist/bench.cjs'),
   client: () => library('libs/client'),

@@ -8,7 +8,7 @@ import {
   type Store,
   type Surroundings,
 } from '@token-broker/keeper';
-import type { CredentialSettings, Settings } from './config/settings';
+import type { CredentialSettings, Settings } from '@token-broker/settings';
 
 const systemClock: Clock = {
   monotonicMs: () => performance.now(),

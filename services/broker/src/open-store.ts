@@ -1,6 +1,6 @@
 import { accessSync, constants, mkdirSync } from 'node:fs';
 import { FolderStore, RedisStore } from '@token-broker/store';
-import type { StoreSettings } from './config/settings';
+import type { StoreSettings } from '@token-broker/settings';
 import { Failure } from './failure';
 
 /** Redis may come up later, so it is not waited for. A folder that cannot be used will not. */

@@ -1,7 +1,5 @@
 // The commands that ask a running broker.
-import { Environment } from '../config/environment';
-import { Files } from '../config/files';
-import { Problems } from '../config/problems';
+import { Environment, Files, Problems } from '@token-broker/settings';
 import { duration } from '../duration';
 import { Failure } from '../failure';
 import type { CredentialReport, StatusReport } from '../http/status-report';

@@ -1,6 +1,6 @@
 import { KeyObject } from 'node:crypto';
 import { stringify } from 'yaml';
-import { jsonSchema } from '../config/schema';
+import { jsonSchema } from '@token-broker/settings';
 import { loadOrFail, originOf, type ConfigOption } from './settings';
 
 const HIDDEN = '(hidden)';

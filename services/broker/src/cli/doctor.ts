@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Keeper, Status, Store } from '@token-broker/keeper';
 import { RedisStore } from '@token-broker/store';
-import type { Settings } from '../config/settings';
+import type { Settings } from '@token-broker/settings';
 import { duration } from '../duration';
 import { Failure } from '../failure';
 import { EXPLANATIONS } from '../http/token-reply';

@@ -1,5 +1,5 @@
+import type { Origin } from '@token-broker/settings';
 import { Broker } from '../broker';
-import type { Origin } from '../config/load';
 import { createLog, stackOf } from '../telemetry/log';
 import { loadOrFail, originOf, type ConfigOption } from './settings';
 

@@ -1,6 +1,4 @@
-import type { Files } from '../config/files';
-import { loadSettings, type Origin } from '../config/load';
-import type { Settings } from '../config/settings';
+import { type Files, loadSettings, type Origin, type Settings } from '@token-broker/settings';
 import { Failure } from '../failure';
 
 export interface ConfigOption {

@@ -3,7 +3,7 @@ import type { IncomingMessage } from 'node:http';
 import { unescape } from 'node:querystring';
 import { isLoopback } from '@token-broker/issuer';
 import type { Keeper } from '@token-broker/keeper';
-import type { Caller, Settings } from '../config/settings';
+import type { Caller, Settings } from '@token-broker/settings';
 import { invalidRequest, type Refusal } from './reply';
 
 /** A caller's right to one credential's token. */

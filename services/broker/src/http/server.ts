@@ -4,7 +4,7 @@ import https from 'node:https';
 import type { AddressInfo } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { ListenSettings } from '../config/settings';
+import type { ListenSettings } from '@token-broker/settings';
 import { Failure } from '../failure';
 import { errorBody, invalidRequest, JSON_TYPE, type Refusal } from './reply';
 

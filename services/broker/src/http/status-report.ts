@@ -1,6 +1,6 @@
 import type { Reason, Status } from '@token-broker/keeper';
+import type { CredentialSettings } from '@token-broker/settings';
 import type { Broker } from '../broker';
-import type { CredentialSettings } from '../config/settings';
 import { VERSION } from '../version';
 
 type Attempt = Status['attempts'][number];

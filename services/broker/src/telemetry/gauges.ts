@@ -1,7 +1,7 @@
 // The metrics that are read off the broker's state at each scrape.
 import { Counter, Gauge, type Registry } from 'prom-client';
 import type { Status } from '@token-broker/keeper';
-import type { ReloadState } from '../config/reloader';
+import type { ReloadState } from '@token-broker/settings';
 import { VERSION } from '../version';
 
 export interface Snapshot {

@@ -1,7 +1,6 @@
 import { collectDefaultMetrics, Counter, Histogram, Registry } from 'prom-client';
 import { OUTCOMES, TRIGGERS, type KeeperEvent } from '@token-broker/keeper';
-import type { Reloader } from '../config/reloader';
-import type { Caller } from '../config/settings';
+import type { Reloader, Caller } from '@token-broker/settings';
 import type { Keepers } from '../keepers';
 import { registerGauges } from './gauges';
 import { RequestMetrics } from './request-metrics';
