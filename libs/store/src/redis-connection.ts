@@ -21,6 +21,8 @@ export interface RedisSettings extends Login {
     | { kind: 'cluster'; nodes: Address[] };
   /** Present for TLS; PEM texts. */
   tls?: { ca?: string; cert?: string; key?: KeyObject; serverName?: string };
+  /** Which addresses of a name are used: IPv4, IPv6, or both (0, the default). */
+  family?: 0 | 4 | 6;
   keyPrefix: string;
 }
 
@@ -40,6 +42,7 @@ export function connect(settings: RedisSettings): Client {
     username: settings.username,
     password: settings.password?.export().toString(),
     tls,
+    family: settings.family ?? 0,
     // RESP2 has all that is needed, and every Redis-compatible server and proxy speaks it.
     protocol: 2,
     disableClientInfo: true,
