@@ -10,12 +10,17 @@ export interface AssertionSettings {
   algorithm: (typeof ASSERTION_ALGORITHMS)[number];
   audience: string;
   lifetimeSeconds: number;
-  jti: boolean;
+  /** By default an assertion has one if a private key signs it. */
+  jti?: boolean;
   keyId?: string;
+  /** More JOSE header fields. */
+  header?: Record<string, unknown>;
+  /** Adds `iat` and `nbf`. */
+  issuedAt?: boolean;
 }
 
 /**
- * Signs a client assertion (RFC 7523) with exactly the claims that CareerBuilder expects.
+ * Signs a client assertion (RFC 7523), by default with exactly the claims that CareerBuilder expects.
  * `secret` holds the secret's UTF-8 bytes: the HMAC key itself, or a private key in PEM.
  */
 export function signAssertion(
@@ -24,17 +29,22 @@ export function signAssertion(
   secret: KeyObject,
   now: number,
 ): string {
+  const { algorithm, issuedAt = false } = settings;
+  const isHmac = algorithm.startsWith('HS');
+  const hasJti = settings.jti ?? !isHmac;
+  const nowSeconds = Math.floor(now / 1000);
   const claims = {
     iss: clientId,
     sub: clientId,
     aud: settings.audience,
-    exp: Math.floor(now / 1000) + settings.lifetimeSeconds,
-    ...(settings.jti && { jti: randomUUID() }),
+    exp: nowSeconds + settings.lifetimeSeconds,
+    ...(issuedAt && { iat: nowSeconds, nbf: nowSeconds }),
+    ...(hasJti && { jti: randomUUID() }),
   };
-  const key = settings.algorithm.startsWith('HS') ? secret : createPrivateKey(secret.export());
-  return jwt.sign(claims, key, {
-    algorithm: settings.algorithm,
-    noTimestamp: true,
+  return jwt.sign(claims, isHmac ? secret : createPrivateKey(secret.export()), {
+    algorithm,
+    header: { ...settings.header, alg: algorithm },
+    noTimestamp: !issuedAt,
     ...(settings.keyId !== undefined && { keyid: settings.keyId }),
   });
 }

@@ -19,7 +19,7 @@ export async function attempt(
 ): Promise<Outcome> {
   const started = performance.now();
   const message = composeMessage(request, secret, now);
-  const reply = await send(request.tokenUrl, message, timeoutMs);
+  const reply = await send(request, message, timeoutMs);
   if ('kind' in reply) return reply;
 
   const repliedAt = now + performance.now() - started;

@@ -1,11 +1,14 @@
 export interface Success {
   kind: 'success';
   token: string;
+  /** Counted from before the request was sent. 0 means that the token is already spent. */
   lifetimeSeconds: number;
+  /** As granted, if the reply states it. */
+  scope?: string;
   warning?: string;
 }
 
-export interface Failure {
+export interface NoToken {
   /** `refused` is the issuer's word on the secret; the other two say nothing about it. */
   kind: 'transient' | 'throttled' | 'refused';
   /** One short line, free of secrets. It may quote the issuer. */
@@ -15,4 +18,4 @@ export interface Failure {
   issuerTime?: number;
 }
 
-export type Outcome = Success | Failure;
+export type Outcome = Success | NoToken;

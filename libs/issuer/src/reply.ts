@@ -1,5 +1,6 @@
 // Every quirk of issuers' replies is handled in this file.
-import type { Failure, Outcome } from './outcome';
+import type { NoToken, Outcome } from './outcome';
+import { quote } from './quote';
 
 export interface Reply {
   status: number;
@@ -13,10 +14,9 @@ type Fields = Record<string, unknown>;
 
 const ASSUMED_LIFETIME_SECONDS = 300;
 const MAX_LIFETIME_SECONDS = 86_400;
-const MAX_DETAIL_LENGTH = 300;
 
 /** What the error codes of RFC 6749 mean when they come with a 2xx status. */
-const ERROR_CODES = new Map<string, Failure['kind']>([
+const ERROR_CODES = new Map<string, NoToken['kind']>([
   ['invalid_request', 'refused'],
   ['invalid_client', 'refused'],
   ['invalid_grant', 'refused'],
@@ -33,7 +33,7 @@ export function readReply(reply: Reply, now: number, confidential: string[]): Ou
   const fields = isFields(outer.data) ? { ...outer, ...outer.data } : outer;
   const error = readError(fields);
 
-  const fail = (kind: Failure['kind'], problem: string | undefined): Failure => {
+  const fail = (kind: NoToken['kind'], problem: string | undefined): NoToken => {
     const line = problem ? `HTTP ${reply.status}: ${problem}` : `HTTP ${reply.status}`;
     const hidden = [...confidential, fields.access_token].filter(
       (text) => typeof text === 'string',
@@ -41,7 +41,7 @@ export function readReply(reply: Reply, now: number, confidential: string[]): Ou
     const retryAfterMs = kind === 'throttled' ? readRetryAfter(reply, now) : undefined;
     return {
       kind,
-      detail: tidy(line, hidden),
+      detail: quote(line, hidden),
       ...(retryAfterMs !== undefined && { retryAfterMs }),
     };
   };
@@ -67,7 +67,7 @@ export function readReply(reply: Reply, now: number, confidential: string[]): Ou
 }
 
 /** 529 is the throttle of CareerBuilder's gateway; its 460 to 462 are refusals like any 4xx. */
-function classOf(status: number): Failure['kind'] {
+function classOf(status: number): NoToken['kind'] {
   if (status === 429 || status === 529) return 'throttled';
   return status >= 400 && status < 500 && status !== 408 ? 'refused' : 'transient';
 }
@@ -97,7 +97,7 @@ function readFields(body: Uint8Array): Fields {
 }
 
 /** Reads OAuth's `error`, or the first of CareerBuilder's `errors`. */
-function readError(fields: Fields): { kind: Failure['kind']; text: string } | undefined {
+function readError(fields: Fields): { kind: NoToken['kind']; text: string } | undefined {
   const error: unknown = fields.error || (Array.isArray(fields.errors) && fields.errors[0]);
   if (!error) return undefined;
   const parts = (
@@ -123,13 +123,4 @@ function readRetryAfter({ retryAfter = '', date = '' }: Reply, now: number): num
   // A date is on the issuer's clock, so it is measured against the issuer's own Date.
   const waitMs = /[a-z]{3}/i.test(retryAfter) && Date.parse(retryAfter) - (Date.parse(date) || now);
   return waitMs && waitMs > 0 ? waitMs : undefined;
-}
-
-function tidy(text: string, hidden: string[]): string {
-  return hidden
-    .filter(Boolean)
-    .reduce((line, secret) => line.replaceAll(secret, '[hidden]'), text)
-    .replace(/eyJ[\w.-]{8,}/g, '[hidden]') // A JWT that was cut short, which no exact match finds.
-    .replace(/[\p{C}\s]+/gu, ' ')
-    .slice(0, MAX_DETAIL_LENGTH);
 }

@@ -4,9 +4,9 @@ import { isIPv4 } from 'node:net';
 import { unescape } from 'node:querystring';
 import axios, { type AxiosProxyConfig } from 'axios';
 import { getProxyForUrl } from 'proxy-from-env';
-import type { Failure } from './outcome';
+import type { NoToken } from './outcome';
 import type { Reply } from './reply';
-import type { Message } from './request';
+import type { Message, TokenRequest } from './request';
 
 const MAX_REPLY_BYTES = 64 * 1024;
 
@@ -21,10 +21,10 @@ export function isLoopback(host: string): boolean {
 
 /** Makes exactly one POST: no retry, no redirect. HTTPS_PROXY and NO_PROXY apply, as a tunnel. */
 export async function send(
-  tokenUrl: string,
+  { tokenUrl, tls }: TokenRequest,
   message: Message,
   timeoutMs: number,
-): Promise<Reply | Failure> {
+): Promise<Reply | NoToken> {
   const url = new URL(tokenUrl);
   // axios's own `timeout` starts again with every byte, so it would not end a dripping reply.
   const signal = AbortSignal.timeout(timeoutMs);
@@ -32,27 +32,18 @@ export async function send(
   // The signal reaches the socket too, because aborting a request leaves a pending tunnel open.
   const agentOptions = { keepAlive: false, signal };
   try {
-    const response = await axios.post<Buffer>(
-      tokenUrl,
-      new URLSearchParams(message.form).toString(),
-      {
-        adapter: 'http',
-        headers: {
-          Accept: 'application/json',
-          'Content-Type': 'application/x-www-form-urlencoded',
-          'User-Agent': 'token-broker',
-          ...(message.authorization !== undefined && { Authorization: message.authorization }),
-        },
-        responseType: 'arraybuffer',
-        maxContentLength: MAX_REPLY_BYTES,
-        maxRedirects: 0,
-        validateStatus: null,
-        proxy: proxyFor(url),
-        httpAgent: new http.Agent(agentOptions),
-        httpsAgent: new https.Agent(agentOptions),
-        signal,
-      },
-    );
+    const response = await axios.post<Buffer>(tokenUrl, Buffer.from(message.body), {
+      adapter: 'http',
+      transport: transportWith(message.headers, tls),
+      responseType: 'arraybuffer',
+      maxContentLength: MAX_REPLY_BYTES,
+      maxRedirects: 0,
+      validateStatus: null,
+      proxy: proxyFor(url),
+      httpAgent: new http.Agent(agentOptions),
+      httpsAgent: new https.Agent(agentOptions),
+      signal,
+    });
     const socket = (response.request as http.ClientRequest).socket;
     if (url.protocol === 'https:' && !(socket !== null && 'encrypted' in socket)) {
       // A proxy's refusal to open the tunnel is replayed as if it were the issuer's reply.
@@ -76,6 +67,32 @@ export async function send(
       : describe(error as NodeJS.ErrnoException);
     return { kind: 'transient', detail };
   }
+}
+
+interface Transport {
+  request(
+    options: https.RequestOptions,
+    onReply: (reply: http.IncomingMessage) => void,
+  ): http.ClientRequest;
+}
+
+/**
+ * Adds what is meant for the issuer alone, past axios. It would apply an agent's CA and certificate
+ * to an https:// proxy as well, and it drops a header that is named like a method, such as `Link`.
+ */
+function transportWith(headers: Message['headers'], tls: TokenRequest['tls'] = {}): Transport {
+  return {
+    request: (options, onReply) =>
+      (options.protocol === 'https:' ? https : http).request(
+        {
+          ...options,
+          headers: { ...(options.headers as http.OutgoingHttpHeaders), ...headers },
+          ...(tls.ca !== undefined && { ca: tls.ca }),
+          ...(tls.key !== undefined && { cert: tls.cert, key: tls.key.export() }),
+        },
+        onReply,
+      ),
+  };
 }
 
 /** axios can read the variables itself, but it sends a proxy's password still percent-encoded. */

@@ -1,0 +1,134 @@
+// Mistakes in a request that show before an attempt is paid for. No problem quotes a value.
+import { createPrivateKey, X509Certificate } from 'node:crypto';
+import { SLOT_SEPARATOR } from './identity';
+import { reveal, type TokenRequest } from './request';
+
+export interface RequestProblem {
+  /** The setting, from the credential down. */
+  path: string[];
+  problem: string;
+}
+
+type Rule = [isBroken: boolean, path: string[], problem: string];
+
+const ASSERTION_FIELDS = ['client_id', 'client_assertion', 'client_assertion_type'];
+const PROOF_FIELDS: Record<TokenRequest['auth'], string[]> = {
+  client_secret_jwt: ASSERTION_FIELDS,
+  private_key_jwt: ASSERTION_FIELDS,
+  client_secret_basic: [],
+  client_secret_post: ['client_id', 'client_secret'],
+};
+
+const CONNECTION_HEADERS = [
+  ...['connection', 'content-length', 'expect', 'host', 'keep-alive', 'proxy-authorization'],
+  ...['te', 'trailer', 'transfer-encoding', 'upgrade'],
+];
+
+const isAscii = (text: string): boolean => /^[\t\x20-\x7e]*$/.test(text);
+
+export function requestProblems(request: TokenRequest): RequestProblem[] {
+  return [paramRules, headerRules, basicRules, assertionRules, tlsRules]
+    .flatMap((rulesFor) => rulesFor(request))
+    .filter(([isBroken]) => isBroken)
+    .map(([, path, problem]) => ({ path, problem }));
+}
+
+function overwritesProof({ auth }: TokenRequest): string {
+  return `would overwrite the client's proof, which ${auth} puts there; remove it`;
+}
+
+function paramRules(request: TokenRequest): Rule[] {
+  const { auth, scope = '', params = {} } = request;
+  return [
+    [scope.includes(SLOT_SEPARATOR), ['scope'], 'has a NUL character; remove it'],
+    ['' in params, ['params'], 'has a field with no name; name it'],
+    ['scope' in params, ['params', 'scope'], 'has a setting of its own; move it up to scope'],
+    ...PROOF_FIELDS[auth].map((name): Rule => [
+      name in params,
+      ['params', name],
+      overwritesProof(request),
+    ]),
+  ];
+}
+
+function headerRules(request: TokenRequest): Rule[] {
+  const headers = Object.entries(request.headers ?? {});
+  const lowerNames = headers.map(([name]) => name.toLowerCase());
+  return headers.flatMap(([name, value], index): Rule[] => {
+    const path = ['headers', name];
+    const lowerName = name.toLowerCase();
+    const isToken = /^[\w!#$%&'*+.^`|~-]+$/.test(name);
+    const isProof = lowerName === 'authorization' && request.auth === 'client_secret_basic';
+    return [
+      [!isToken, path, 'is not a valid header name; use letters, digits and hyphens'],
+      [!isAscii(reveal(value)), path, 'is not a valid header value; use one line of ASCII'],
+      [isProof, path, overwritesProof(request)],
+      [CONNECTION_HEADERS.includes(lowerName), path, 'is set by the connection; remove it'],
+      [lowerNames.indexOf(lowerName) < index, path, 'is given twice, in two cases; keep one'],
+    ];
+  });
+}
+
+function basicRules({ auth, basicEncoding, clientId }: TokenRequest): Rule[] {
+  if (basicEncoding !== 'raw') return [];
+  const path = ['basicEncoding'];
+  return [
+    [
+      auth !== 'client_secret_basic',
+      path,
+      'needs auth: client_secret_basic; set it, or remove this',
+    ],
+    [clientId.includes(':'), path, 'cannot be raw for a client id with a colon; use form'],
+  ];
+}
+
+function assertionRules({ auth, assertion }: TokenRequest): Rule[] {
+  const { header = {}, issuedAt = false, keyId } = assertion;
+  const signsNothing = !auth.endsWith('_jwt');
+  const unused = `has no effect, as ${auth} sends no assertion; remove it`;
+  const path = ['assertion', 'header'];
+  const hasTwoKeyIds = 'kid' in header && keyId !== undefined;
+  return [
+    [signsNothing && Object.keys(header).length > 0, path, unused],
+    [signsNothing && issuedAt, ['assertion', 'issuedAt'], unused],
+    ['alg' in header, [...path, 'alg'], 'cannot be set here; use assertion.algorithm'],
+    [hasTwoKeyIds, [...path, 'kid'], 'is given as assertion.keyId as well; keep one of the two'],
+    // jsonwebtoken writes the header as Latin-1, which no issuer would read back.
+    [!isAscii(JSON.stringify(header)), path, 'has a character outside ASCII; remove it'],
+  ];
+}
+
+function tlsRules({ tokenUrl, tls = {} }: TokenRequest): Rule[] {
+  const { ca, cert } = tls;
+  const key = tls.key && reveal(tls.key);
+  const isUsed = (ca ?? cert ?? key) !== undefined;
+  const caIsBad = ca !== undefined && fails(() => new X509Certificate(ca));
+  const certIsBad = cert !== undefined && fails(() => new X509Certificate(cert));
+  const keyIsBad = key !== undefined && fails(() => createPrivateKey(key));
+  const isMismatch =
+    cert !== undefined &&
+    key !== undefined &&
+    !certIsBad &&
+    !keyIsBad &&
+    !new X509Certificate(cert).checkPrivateKey(createPrivateKey(key));
+  const certPath = ['tls', 'certFile'];
+  const keyPath = ['tls', 'keyFile'];
+  return [
+    [isUsed && /^http:/i.test(tokenUrl), ['tls'], 'needs an https:// tokenUrl; change the URL'],
+    [caIsBad, ['tls', 'caFile'], 'holds no PEM certificate; check the file'],
+    [certIsBad, certPath, 'holds no PEM certificate; check the file'],
+    [keyIsBad, keyPath, 'holds no unencrypted PEM private key; check the file'],
+    [cert !== undefined && key === undefined, certPath, 'needs its key; add tls.keyFile'],
+    [key !== undefined && cert === undefined, keyPath, 'needs its certificate; add tls.certFile'],
+    [isMismatch, keyPath, 'is not the key of tls.certFile; check both files'],
+  ];
+}
+
+function fails(action: () => unknown): boolean {
+  try {
+    action();
+    return false;
+  } catch {
+    return true;
+  }
+}
