@@ -108,7 +108,29 @@ test.each([
   const { url } = await serve((response) => response.writeHead(200, headers).end(body));
   expect(await attempt(requestTo(url), key('hush'), 10_000)).toEqual({
     kind: 'transient',
-    detail: 'the reply is larger than 64 KiB',
+    detail: 'HTTP 200: the reply is larger than 64 KiB',
+  });
+});
+
+test.each([
+  [503, 'transient'],
+  [429, 'throttled'],
+])('a %i whose page is too large is still %s, with its Retry-After', async (status, kind) => {
+  const { url } = await serve((response) =>
+    response.writeHead(status, { 'Retry-After': 600 }).end('x'.repeat(70_000)),
+  );
+  expect(await attempt(requestTo(url), key('hush'), 10_000)).toMatchObject({
+    kind,
+    retryAfterMs: 600_000,
+  });
+});
+
+test('a refusal that the clocks explain keeps its Retry-After', async () => {
+  const headers = { 'Retry-After': 600, Date: new Date(Date.now() + 600_000).toUTCString() };
+  const { url } = await serve((response) => response.writeHead(401, headers).end());
+  expect(await attempt(requestTo(url), key('hush'), 10_000)).toMatchObject({
+    kind: 'transient',
+    retryAfterMs: 600_000,
   });
 });
 
@@ -123,7 +145,7 @@ test('does not follow a redirect', async () => {
 });
 
 test.each([
-  ['drip', 600, 'no complete reply within 0.6 s'],
+  ['drip', 600, 'HTTP 200: no complete reply within 0.6 s'],
   ['hang', 600, 'no complete reply within 0.6 s'],
   ['reset', 10_000, 'the request failed: socket hang up'],
 ])('an issuer that does a %s is a transient failure', async (fault, timeoutMs, detail) => {

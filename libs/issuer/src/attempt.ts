@@ -1,4 +1,5 @@
 import type { KeyObject } from 'node:crypto';
+import { readDate } from './dates';
 import type { Outcome } from './outcome';
 import { readReply } from './reply';
 import { composeMessage, type TokenRequest } from './request';
@@ -23,14 +24,14 @@ export async function attempt(
   if ('kind' in reply) return reply;
 
   const repliedAt = now + performance.now() - started;
-  const outcome = readReply(reply, repliedAt, message.confidential);
-  const issuerTime = Date.parse(reply.date ?? '');
+  const outcome = readReply(reply, repliedAt, message.confidential, request);
+  const issuerTime = readDate(reply.date) ?? now;
   const clockIsOff =
     issuerTime < now - CLOCK_TOLERANCE_MS || issuerTime > repliedAt + CLOCK_TOLERANCE_MS;
   if (outcome.kind === 'refused' && request.auth.endsWith('_jwt') && clockIsOff) {
     const seconds = Math.round((issuerTime - repliedAt) / 1000);
     const detail = `our clock is ${Math.abs(seconds)} s ${seconds > 0 ? 'behind' : 'ahead of'} the issuer's, which the next attempt corrects (${outcome.detail})`;
-    return { kind: 'transient', detail, issuerTime };
+    return { ...outcome, kind: 'transient', detail, issuerTime };
   }
   return outcome;
 }

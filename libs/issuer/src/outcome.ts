@@ -13,6 +13,7 @@ export interface NoToken {
   kind: 'transient' | 'throttled' | 'refused';
   /** One short line, free of secrets. It may quote the issuer. */
   detail: string;
+  /** From the reply's Retry-After, whatever the kind. */
   retryAfterMs?: number;
   /** The issuer's clock, given only when it is too far from ours for an assertion to be valid. */
   issuerTime?: number;

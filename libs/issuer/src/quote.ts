@@ -53,9 +53,10 @@ function unescapeFully(text: string): string {
   for (let depth = 0; depth < MAX_ESCAPE_DEPTH; depth += 1) {
     plain = plain
       .replace(/(%[\da-f]{2})+/gi, (escapes) => decodePercents(escapes))
+      .replace(/\\+/g, '\\')
       .replace(/\\u([\da-f]{4})/gi, (_, hex: string) => character(parseInt(hex, 16)))
       .replace(/\\[nrt]/g, ' ')
-      .replace(/\\+(["'/\\])/g, '$1')
+      .replace(/\\(["'/])/g, '$1')
       .replace(/&#(x[\da-f]+|\d+);/gi, (_, code: string) => character(Number(`0${code}`)))
       .replace(/&(amp|lt|gt|quot|apos);/g, (_, name: string) => ENTITIES[name] ?? '');
   }

@@ -20,6 +20,8 @@ test.each([
   ['UTF-16', Buffer.from(`\uFEFF${JSON.stringify(good)}`, 'utf16le')],
   ['a form', 'access_token=tabc&token_type=bearer&expires_in=2100\n'],
   ['BEARER', { ...good, token_type: 'BEARER' }],
+  ['BearerToken', { ...good, token_type: 'BearerToken' }],
+  ['a type of its own', { ...good, token_type: 'Application Access Token' }],
   ['no token_type', { ...good, token_type: undefined }],
   ['a null token_type', { ...good, token_type: null }],
   ['a number', { ...good, expires_in: 2100 }],
@@ -30,23 +32,10 @@ test.each([
   expect(read(body, 201)).toEqual(success);
 });
 
-test.each([[undefined], [null], [0], ['0'], [-5], [0.5], [''], ['soon'], [true], [[60]], [{}]])(
-  'assumes 300 s and warns for expires_in %j',
-  (expires_in) => {
-    expect(read({ ...good, expires_in })).toEqual({
-      ...success,
-      lifetimeSeconds: 300,
-      warning: expect.stringContaining('expires_in'),
-    });
-  },
-);
-
-test.each([[86_401], [2 ** 53], ['1e400']])('caps expires_in %j at a day', (expires_in) => {
-  expect(read({ ...good, expires_in }).lifetimeSeconds).toBe(86_400);
-});
-
 test.each([
-  [{ ...good, token_type: 'DPoP' }, 'transient', 'token_type is DPoP'],
+  [{ ...good, token_type: 'DPoP' }, 'refused', 'token_type is DPoP'],
+  [{ ...good, token_type: 'pop' }, 'refused', 'proof of possession'],
+  [{ ...good, token_type: ' MAC' }, 'refused', 'proof of possession'],
   [{ ...good, access_token: '' }, 'transient', 'no access_token'],
   [{ ...good, access_token: 12 }, 'transient', 'no access_token'],
   [{ ...good, access_token: 'a\r\nX-Evil: 1' }, 'transient', 'cannot stand in a header'],
@@ -76,6 +65,49 @@ test.each([
   for (const status of statuses) expect([status, read(good, status).kind]).toEqual([status, kind]);
 });
 
+test.each([
+  [400, { error: 'temporarily_unavailable' }, 'transient'],
+  [401, { error: 'server_error' }, 'transient'],
+  [400, { errors: [{ code: 570 }] }, 'transient'],
+  [400, { errors: [{ type: 400, code: 'temporarily_unavailable' }] }, 'transient'],
+  [400, { error: 'slow_down' }, 'throttled'],
+  [403, { data: { error: 'too_many_requests' } }, 'throttled'],
+  [500, { error: 'invalid_client' }, 'refused'],
+  [401, { error: 'unheard_of' }, 'refused'],
+  [401, { errors: [{ code: 102 }] }, 'refused'],
+  [503, { error: 'unheard_of' }, 'transient'],
+  [429, { error: 'access_denied' }, 'throttled'],
+])('a %i with %j is %s', (status, body, kind) => {
+  expect(read(body, status).kind).toBe(kind);
+});
+
+test.each([200, 302, 401, 429, 503])('Retry-After counts on a failure with status %i', (status) => {
+  expect(read('', status, { retryAfter: '600' }).retryAfterMs).toBe(600_000);
+});
+
+test.each([
+  ['a b', 'b a', 'b a', undefined],
+  ['a b', 'a,b,c', 'a,b,c', undefined],
+  ['a b', ['a', 'b'], 'a b', undefined],
+  ['a b', undefined, undefined, undefined],
+  [undefined, 'a', 'a', undefined],
+  ['api://x/.default', 'api://x/read', 'api://x/read', undefined],
+  ['a', 'a hush-hush', undefined, undefined],
+  ['a', 'a\u001b[2J', undefined, undefined],
+  ['a b c', 'b ab', 'b ab', 'a c'],
+  ['a', '', '', 'a'],
+])(
+  'asked for scope %j and granted %j, it reports %j and misses %j',
+  (asked, granted, scope, missing) => {
+    const reply = { status: 200, body: bytes({ ...good, scope: granted }) };
+    expect(readReply(reply, NOW, ['hush-hush'], { scope: asked })).toEqual({
+      ...success,
+      scope,
+      warning: missing && `the issuer granted less scope than was asked; missing: ${missing}`,
+    });
+  },
+);
+
 test('names a redirect, without its query', () => {
   const { detail } = read('', 302, { location: 'https://login.test/a?code=hush' });
   expect(detail).toContain('redirect to https://login.test/a,');
@@ -86,6 +118,8 @@ test.each([
   [{ retryAfter: 'Thu, 01 Jan 2026 00:02:00 GMT' }, 120_000],
   [{ retryAfter: 'Thu, 01 Jan 2026 00:12:00 GMT', date: 'Thu, 01 Jan 2026 00:10:00 GMT' }, 120_000],
   [{ retryAfter: 'Wed, 31 Dec 2025 00:00:00 GMT' }, undefined],
+  [{ retryAfter: 'Thu, 01 Jan 2026 00:02:00 GMT', date: 'Thu, 01 Jan 1970 00:00:00 GMT' }, 120_000],
+  [{ retryAfter: 'May 2030' }, undefined],
   [{ retryAfter: '-1' }, undefined],
   [{ retryAfter: 'later' }, undefined],
   [{}, undefined],
@@ -109,6 +143,8 @@ describe('for any reply', () => {
     'access_token',
     'token_type',
     'expires_in',
+    'expires_at',
+    'scope',
     'error',
     'error_description',
     'errors',
@@ -130,7 +166,7 @@ describe('for any reply', () => {
       expect(Math.floor(status / 100)).toBe(2);
       expect(outcome.token).toMatch(/^[!-~]+$/);
       expect(outcome.lifetimeSeconds).toBe(
-        Math.min(86_400, Math.max(1, outcome.lifetimeSeconds | 0)),
+        Math.min(86_400, Math.max(0, outcome.lifetimeSeconds | 0)),
       );
     });
     fc.assert(property, options);
@@ -138,7 +174,11 @@ describe('for any reply', () => {
 
   test('wrapping it in data changes nothing', () => {
     fc.assert(
-      fc.property(fields, (fields) => void expect(read({ data: fields })).toEqual(read(fields))),
+      fc.property(fields, (fields) => {
+        const wrapped = read({ data: fields });
+        if (wrapped.warning) wrapped.warning = wrapped.warning.replaceAll('data.', '');
+        expect(wrapped).toEqual(read(fields));
+      }),
       options,
     );
   });

@@ -1,6 +1,10 @@
-// Every quirk of issuers' replies is handled in this file.
+// What an issuer's reply means: a token, or which kind of failure.
+import { believableDate, readDate } from './dates';
+import { isFields, readFields, textOf, type Fields } from './fields';
+import { readLifetime } from './lifetime';
 import type { NoToken, Outcome } from './outcome';
-import { quote } from './quote';
+import { echoes, quote } from './quote';
+import type { TokenRequest } from './request';
 
 export interface Reply {
   status: number;
@@ -8,119 +12,134 @@ export interface Reply {
   location?: string;
   retryAfter?: string;
   body: Uint8Array;
+  /** Why the body could not be read. The status and the headers count all the same. */
+  bodyProblem?: string;
 }
 
-type Fields = Record<string, unknown>;
+type Asked = Pick<TokenRequest, 'scope' | 'tokenLifetimeSeconds'>;
 
-const ASSUMED_LIFETIME_SECONDS = 300;
-const MAX_LIFETIME_SECONDS = 86_400;
+const MAX_SCOPE_LENGTH = 8192;
 
-/** What the error codes of RFC 6749 mean when they come with a 2xx status. */
+/** The codes of RFC 6749, 8628 and 8707, and two that are common for a rate limit. */
 const ERROR_CODES = new Map<string, NoToken['kind']>([
   ['invalid_request', 'refused'],
   ['invalid_client', 'refused'],
   ['invalid_grant', 'refused'],
   ['invalid_scope', 'refused'],
+  ['invalid_target', 'refused'],
   ['unauthorized_client', 'refused'],
   ['unsupported_grant_type', 'refused'],
   ['access_denied', 'refused'],
+  ['server_error', 'transient'],
+  ['temporarily_unavailable', 'transient'],
   ['slow_down', 'throttled'],
+  ['too_many_requests', 'throttled'],
+  ['rate_limit_exceeded', 'throttled'],
 ]);
 
-/** Turns any reply into an outcome; it never throws. No `confidential` text reaches the detail. */
-export function readReply(reply: Reply, now: number, confidential: string[]): Outcome {
+/** Each call with such a token must be signed with a key, which callers do not have. */
+const PROOF_OF_POSSESSION_TYPES = ['dpop', 'pop', 'mac'];
+
+/** Turns any reply into an outcome; it never throws. No `confidential` text reaches the outcome. */
+export function readReply(
+  reply: Reply,
+  now: number,
+  confidential: string[],
+  asked: Asked = {},
+): Outcome {
+  const { status, date } = reply;
   const outer = readFields(reply.body);
-  const fields = isFields(outer.data) ? { ...outer, ...outer.data } : outer;
-  const error = readError(fields);
+  const inner = isFields(outer.data) ? outer.data : {};
+  const fields = { ...outer, ...inner };
+  const { access_token: token } = fields;
+  const hidden = typeof token === 'string' ? [...confidential, token] : confidential;
 
   const fail = (kind: NoToken['kind'], problem: string | undefined): NoToken => {
-    const line = problem ? `HTTP ${reply.status}: ${problem}` : `HTTP ${reply.status}`;
-    const hidden = [...confidential, fields.access_token].filter(
-      (text) => typeof text === 'string',
-    );
-    const retryAfterMs = kind === 'throttled' ? readRetryAfter(reply, now) : undefined;
+    const retryAfterMs = readRetryAfter(reply, now);
     return {
       kind,
-      detail: quote(line, hidden),
+      detail: quote(problem ? `HTTP ${status}: ${problem}` : `HTTP ${status}`, hidden),
       ...(retryAfterMs !== undefined && { retryAfterMs }),
     };
   };
 
-  if (reply.status >= 300 && reply.status < 400) {
+  if (status >= 300 && status < 400) {
     const target = reply.location?.split(/[?#]/)[0] ?? 'nowhere';
     return fail('transient', `a redirect to ${target}, which is never followed; check the URL`);
   }
-  if (reply.status < 200 || reply.status >= 300) return fail(classOf(reply.status), error?.text);
-  if (error) return fail(error.kind, error.text);
+  const error = readError(fields);
+  if (error || reply.bodyProblem || status < 200 || status >= 300) {
+    // A code outranks the status, but nothing makes us ask sooner than a throttle allows.
+    const byStatus = kindOf(status);
+    const kind = byStatus === 'throttled' ? byStatus : (error?.kind ?? byStatus);
+    return fail(kind, error?.text ?? reply.bodyProblem);
+  }
 
-  const { access_token: token, token_type: type } = fields;
   if (typeof token !== 'string' || token === '') {
     return fail('transient', 'the reply holds no access_token');
   }
   if (!/^[\x21-\x7e]+$/.test(token)) {
     return fail('transient', 'the access_token has characters that cannot stand in a header');
   }
-  if (!['', 'bearer'].includes(textOf(type).trim().toLowerCase())) {
-    return fail('transient', `the token_type is ${textOf(type)}, not Bearer`);
+  const type = textOf(fields.token_type).trim();
+  if (PROOF_OF_POSSESSION_TYPES.includes(type.toLowerCase())) {
+    const problem = `the token_type is ${type}, which needs a proof of possession; have the issuer give this client bearer tokens`;
+    return fail('refused', problem);
   }
-  return { kind: 'success', token, ...readLifetime(fields.expires_in) };
+
+  const life = readLifetime({ token, outer, inner, date, now }, asked.tokenLifetimeSeconds);
+  const scope = readScope(fields, confidential);
+  const warning = [life.warning, scopeWarning(asked.scope, scope)].filter(Boolean).join('; ');
+  return {
+    kind: 'success',
+    token,
+    lifetimeSeconds: life.lifetimeSeconds,
+    ...(scope !== undefined && { scope }),
+    ...(warning && { warning: quote(warning, confidential) }),
+  };
 }
 
 /** 529 is the throttle of CareerBuilder's gateway; its 460 to 462 are refusals like any 4xx. */
-function classOf(status: number): NoToken['kind'] {
+function kindOf(status: number): NoToken['kind'] {
   if (status === 429 || status === 529) return 'throttled';
   return status >= 400 && status < 500 && status !== 408 ? 'refused' : 'transient';
 }
 
-function isFields(value: unknown): value is Fields {
-  return typeof value === 'object' && value !== null && !Array.isArray(value);
-}
-
-function textOf(value: unknown): string {
-  if (value === undefined || value === null) return '';
-  if (typeof value === 'string') return value;
-  return typeof value === 'number' || typeof value === 'boolean' ? String(value) : '(not text)';
-}
-
-/** Goes by the bytes, not by Content-Type, which issuers get wrong. */
-function readFields(body: Uint8Array): Fields {
-  const mark = Buffer.from(body.subarray(0, 2)).toString('hex');
-  const encoding = mark === 'fffe' ? 'utf-16le' : mark === 'feff' ? 'utf-16be' : 'utf-8';
-  const text = new TextDecoder(encoding).decode(body).trim();
-  if (/^\w+=[^\n]*$/.test(text)) return Object.fromEntries(new URLSearchParams(text));
-  try {
-    const value: unknown = JSON.parse(text);
-    return isFields(value) ? value : {};
-  } catch {
-    return {};
-  }
-}
-
-/** Reads OAuth's `error`, or the first of CareerBuilder's `errors`. */
-function readError(fields: Fields): { kind: NoToken['kind']; text: string } | undefined {
+/** Reads OAuth's `error`, or the first of CareerBuilder's `errors`. Only a known code has a kind. */
+function readError(fields: Fields): { kind?: NoToken['kind']; text: string } | undefined {
   const error: unknown = fields.error || (Array.isArray(fields.errors) && fields.errors[0]);
   if (!error) return undefined;
   const parts = (
     isFields(error) ? [error.type, error.code, error.message] : [error, fields.error_description]
   ).map(textOf);
-  const kinds = parts.map((part) =>
-    /^\d{3}$/.test(part) ? classOf(Number(part)) : ERROR_CODES.get(part.toLowerCase()),
-  );
-  return { kind: kinds.find(Boolean) ?? 'transient', text: parts.filter(Boolean).join(', ') };
+  const named = parts.map((part) => ERROR_CODES.get(part.toLowerCase())).find(Boolean);
+  const status = parts.find((part) => /^[45]\d\d$/.test(part));
+  const kind = named ?? (status === undefined ? undefined : kindOf(Number(status)));
+  return { kind, text: parts.filter(Boolean).join(', ') };
 }
 
-function readLifetime(expiresIn: unknown): { lifetimeSeconds: number; warning?: string } {
-  const seconds = typeof expiresIn === 'boolean' ? NaN : Math.floor(Number(textOf(expiresIn)));
-  if (seconds > 0) return { lifetimeSeconds: Math.min(seconds, MAX_LIFETIME_SECONDS) };
-  return {
-    lifetimeSeconds: ASSUMED_LIFETIME_SECONDS,
-    warning: `the reply has no usable expires_in; assuming ${ASSUMED_LIFETIME_SECONDS} s`,
-  };
-}
-
-function readRetryAfter({ retryAfter = '', date = '' }: Reply, now: number): number | undefined {
+function readRetryAfter({ retryAfter = '', date }: Reply, now: number): number | undefined {
   if (/^\s*\d+(\.\d+)?\s*$/.test(retryAfter)) return Math.ceil(Number(retryAfter) * 1000);
-  // A date is on the issuer's clock, so it is measured against the issuer's own Date.
-  const waitMs = /[a-z]{3}/i.test(retryAfter) && Date.parse(retryAfter) - (Date.parse(date) || now);
-  return waitMs && waitMs > 0 ? waitMs : undefined;
+  const moment = readDate(retryAfter);
+  if (moment === undefined) return undefined;
+  const waitMs = Math.ceil(moment - (believableDate(date, now, [moment]) ?? now));
+  return waitMs > 0 ? waitMs : undefined;
+}
+
+/** The scope is stored in the clear and shown, so it is dropped if it is anything but a scope. */
+function readScope(fields: Fields, confidential: string[]): string | undefined {
+  const scope = Array.isArray(fields.scope) ? fields.scope.map(textOf).join(' ') : fields.scope;
+  if (typeof scope !== 'string' || scope.length > MAX_SCOPE_LENGTH) return undefined;
+  return /\p{C}/u.test(scope) || echoes(scope, confidential) ? undefined : scope;
+}
+
+function scopeWarning(asked = '', granted: string | undefined): string | undefined {
+  if (granted === undefined) return undefined;
+  const namesIn = (scope: string): string[] => scope.split(/[\s,]+/).filter(Boolean);
+  // Entra ID's `/.default` stands for whatever the client has been granted.
+  const missing = namesIn(asked).filter(
+    (name) => !namesIn(granted).includes(name) && !name.endsWith('/.default'),
+  );
+  if (missing.length === 0) return undefined;
+  return `the issuer granted less scope than was asked; missing: ${missing.join(' ')}`;
 }

@@ -5,6 +5,7 @@ import { unescape } from 'node:querystring';
 import axios, { type AxiosProxyConfig } from 'axios';
 import { getProxyForUrl } from 'proxy-from-env';
 import type { NoToken } from './outcome';
+import { quote } from './quote';
 import type { Reply } from './reply';
 import type { Message, TokenRequest } from './request';
 
@@ -31,10 +32,20 @@ export async function send(
   // No keep-alive: when a reused socket is reset, nobody knows whether the issuer counted the call.
   // The signal reaches the socket too, because aborting a request leaves a pending tunnel open.
   const agentOptions = { keepAlive: false, signal };
+  let head: http.IncomingMessage | undefined;
+  let isFromProxy = false;
+  const transport = transportWith(message.headers, tls, (reply) => {
+    head = reply;
+    // A proxy's refusal to open the tunnel is replayed as if it were the issuer's reply.
+    isFromProxy = url.protocol === 'https:' && !('encrypted' in reply.socket);
+  });
+
+  let body: Uint8Array = new Uint8Array();
+  let problem: string | undefined;
   try {
     const response = await axios.post<Buffer>(tokenUrl, Buffer.from(message.body), {
       adapter: 'http',
-      transport: transportWith(message.headers, tls),
+      transport,
       responseType: 'arraybuffer',
       maxContentLength: MAX_REPLY_BYTES,
       maxRedirects: 0,
@@ -44,29 +55,19 @@ export async function send(
       httpsAgent: new https.Agent(agentOptions),
       signal,
     });
-    const socket = (response.request as http.ClientRequest).socket;
-    if (url.protocol === 'https:' && !(socket !== null && 'encrypted' in socket)) {
-      // A proxy's refusal to open the tunnel is replayed as if it were the issuer's reply.
-      return { kind: 'transient', detail: `the proxy answered HTTP ${response.status}` };
-    }
-    const header = (name: string): string | undefined => {
-      const value: unknown = response.headers[name];
-      return typeof value === 'string' ? value : undefined;
-    };
-    return {
-      status: response.status,
-      date: header('date'),
-      location: header('location'),
-      retryAfter: header('retry-after'),
-      body: response.data,
-    };
+    body = response.data;
   } catch (error) {
     // Only words leave this function: the error itself holds the request, secret included.
-    const detail = signal.aborted
+    problem = signal.aborted
       ? `no complete reply within ${timeoutMs / 1000} s`
       : describe(error as NodeJS.ErrnoException);
-    return { kind: 'transient', detail };
   }
+
+  if (!head) return { kind: 'transient', detail: quote(problem ?? '', message.confidential) };
+  const { statusCode: status = 0, headers } = head;
+  if (isFromProxy) return { kind: 'transient', detail: `the proxy answered HTTP ${status}` };
+  const { date, location, 'retry-after': retryAfter } = headers;
+  return { status, date, location, retryAfter, body, bodyProblem: problem };
 }
 
 interface Transport {
@@ -79,8 +80,13 @@ interface Transport {
 /**
  * Adds what is meant for the issuer alone, past axios. It would apply an agent's CA and certificate
  * to an https:// proxy as well, and it drops a header that is named like a method, such as `Link`.
+ * `onHead` hears of a reply before its body, which may yet fail.
  */
-function transportWith(headers: Message['headers'], tls: TokenRequest['tls'] = {}): Transport {
+function transportWith(
+  headers: Message['headers'],
+  tls: TokenRequest['tls'] = {},
+  onHead: (reply: http.IncomingMessage) => void,
+): Transport {
   return {
     request: (options, onReply) =>
       (options.protocol === 'https:' ? https : http).request(
@@ -90,7 +96,10 @@ function transportWith(headers: Message['headers'], tls: TokenRequest['tls'] = {
           ...(tls.ca !== undefined && { ca: tls.ca }),
           ...(tls.key !== undefined && { cert: tls.cert, key: tls.key.export() }),
         },
-        onReply,
+        (reply) => {
+          onHead(reply);
+          onReply(reply);
+        },
       ),
   };
 }
