@@ -14,7 +14,6 @@ const boundaries = {
     'node:.*',
     '@token-broker/(issuer|keeper|store)',
     'fastest-levenshtein',
-    'pino',
     'yaml',
     'zod',
   ],

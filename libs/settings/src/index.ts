@@ -1,7 +1,7 @@
-export { Environment } from './environment';
-export { Files } from './files';
-export { loadSettings, type Origin } from './load';
-export { Problems } from './problems';
+export { loadSettings } from './load';
+export { toLines } from './problems';
+export { Environment, type Origin } from './read/environment';
+export { Files } from './read/files';
 export { Reloader, type ReloadState } from './reloader';
-export { jsonSchema } from './schema';
 export type * from './settings';
+export { jsonSchema } from './shape/schema';

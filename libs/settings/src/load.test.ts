@@ -7,7 +7,7 @@ import fc from 'fast-check';
 import { parse } from 'yaml';
 import { ROOT, tempFolder } from '@token-broker/testkit';
 import { loadSettings } from './load';
-import { jsonSchema } from './schema';
+import { jsonSchema } from './shape/schema';
 
 function load(files, env = {}) {
   const cwd = tempFolder(files);

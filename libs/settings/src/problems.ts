@@ -2,51 +2,46 @@ import { closest, distance } from 'fastest-levenshtein';
 
 export type Path = readonly PropertyKey[];
 
-const format = (path: Path): string =>
-  path
-    .map((part) => (typeof part === 'number' ? `[${part}]` : `.${String(part)}`))
-    .join('')
-    .slice(1);
+/** A mistake in the settings. Never give it a secret. */
+export interface Problem {
+  /** The setting; or the place in words, such as `.env:3`. */
+  at: Path | string;
+  message: string;
+  /** The setting's last key may be a secret in the wrong place, so only its line is shown. */
+  isNameHidden?: boolean;
+}
 
-/** Collects every mistake in the settings, each with where it was made. Never give it a secret. */
-export class Problems {
-  private readonly found = new Set<string>();
-  private readonly faultyPaths: string[] = [];
-  private readonly variables = new Map<string, string>();
-  /** Gives `file:line` for a setting, once there is a file. */
-  locate: (path: Path) => string | undefined = () => undefined;
+export type Report = (at: Path, message: string) => void;
 
-  /** Notes that a setting, and all below it, came from the environment. */
-  setByVariable(path: Path, variable: string): void {
-    this.variables.set(format(path), variable);
-  }
+/** Reports with paths that start at a section. */
+export function within(report: Report, ...section: Path): Report {
+  return (at, message) => report([...section, ...at], message);
+}
 
-  /** Those in files come in the order of their lines. */
-  get lines(): string[] {
-    const place = (line: string): string => /^.*?:\d+(?=: )/.exec(line)?.[0] ?? '';
-    return [...this.found].sort((a, b) =>
-      place(a).localeCompare(place(b), 'en', { numeric: true }),
-    );
-  }
+/** Where settings were written. */
+export interface Places {
+  variableOf?: (path: Path) => string | undefined;
+  /** As `file:line`. */
+  lineOf?: (path: Path) => string;
+}
 
-  anyUnder(path: Path): boolean {
-    return this.faultyPaths.some((faulty) => faulty.startsWith(format(path)));
-  }
+function placeOf({ at, isNameHidden }: Problem, { variableOf, lineOf }: Places): string[] {
+  if (typeof at === 'string') return [at];
+  const name = at.map((key) => (typeof key === 'number' ? `[${key}]` : `.${String(key)}`)).join('');
+  const variable = variableOf?.(at);
+  return variable ? [variable] : [lineOf?.(at) ?? '', isNameHidden ? '' : name.slice(1)];
+}
 
-  at(path: Path, message: string): void {
-    this.faultyPaths.push(format(path));
-    const variable = path
-      .map((_, i) => this.variables.get(format(path.slice(0, i + 1))))
-      .findLast(Boolean);
-    const where = variable ?? [this.locate(path), format(path)].filter(Boolean).join(': ');
-    this.add(where, message);
-  }
-
-  add(where: string, message: string): void {
+/** One line for each problem. Those in files come in the order of their lines. */
+export function toLines(problems: Problem[], places: Places = {}): string[] {
+  const lines = problems
+    .map((problem) => [...placeOf(problem, places), problem.message].filter(Boolean).join(': '))
     // Names and paths are users' text: a control character in one must not start a new line.
-    const line = (where ? `${where}: ${message}` : message).replace(/\p{C}/gu, '?');
-    this.found.add(line);
-  }
+    .map((line) => line.replace(/\p{C}/gu, '?'));
+  const place = (line: string): string => /^.*?:\d+(?=: )/.exec(line)?.[0] ?? '';
+  return [...new Set(lines)].sort((a, b) =>
+    place(a).localeCompare(place(b), 'en', { numeric: true }),
+  );
 }
 
 /** The known word that this one is probably a slip for. */

@@ -1,11 +1,13 @@
-import type { Logger } from 'pino';
-import type { Files } from './files';
-import { loadSettings, type Origin } from './load';
+import { loadSettings } from './load';
+import type { Origin } from './read/environment';
+import type { Files } from './read/files';
 import { withoutRestart } from './restart';
 import type { Settings } from './settings';
 
 /** A change is taken once two looks in a row agree, so that a file is not read in mid-write. */
 const POLL_MS = 400;
+
+type Log = Record<'info' | 'warn' | 'error', (fields: object, message: string) => void>;
 
 export interface ReloadState {
   /** Why the last reload was refused; empty if it was not. */
@@ -26,7 +28,7 @@ export class Reloader {
     private running: Settings,
     private files: Files,
     private readonly apply: (settings: Settings) => void,
-    private readonly log: Logger,
+    private readonly log: Log,
   ) {}
 
   /** Does nothing after `stop`. */
@@ -43,7 +45,7 @@ export class Reloader {
     this.running = settings;
     this.apply(settings);
     this.state = { problems: [], restartNeeded };
-    if (restartNeeded.length === 0) this.log.info('settings reloaded');
+    if (restartNeeded.length === 0) this.log.info({}, 'settings reloaded');
     else this.log.warn({ restartNeeded }, 'settings reloaded, except those that need a restart');
     return this.state;
   }

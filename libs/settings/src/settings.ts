@@ -3,7 +3,7 @@
 import type { KeyObject } from 'node:crypto';
 import type { TokenRequest } from '@token-broker/issuer';
 import type { RedisSettings } from '@token-broker/store';
-import type { Config } from './schema';
+import type { Config } from './shape/schema';
 
 export interface CredentialSettings {
   name: string;

@@ -1,5 +1,5 @@
 // The commands that ask a running broker.
-import { Environment, Files, Problems } from '@token-broker/settings';
+import { Environment, Files, toLines } from '@token-broker/settings';
 import { duration } from '../duration';
 import { Failure } from '../failure';
 import type { CredentialReport, StatusReport } from '../http/status-report';
@@ -63,21 +63,29 @@ function troubles({ name, secrets, attempts: [last] }: CredentialReport): string
   ];
 }
 
-/** Returns the reply's JSON, which has the field `expected`. */
-async function ask(path: string, expected: string): Promise<Record<string, unknown>> {
-  const problems = new Problems();
-  const environment = new Environment(originOf({}), new Files(), problems);
+/** Which broker to ask, and with which key. */
+function target(): { url: string; key?: string } {
+  const environment = new Environment(originOf({}), new Files());
   const url =
     environment.get('BROKER_URL')?.value ??
     `http://127.0.0.1:${environment.get('PORT')?.value ?? 8080}`;
-  const key = environment.getOrRead('BROKER_CALLER_KEY')?.value;
+  const { value: key = '', where = '' } = environment.getOrRead('BROKER_CALLER_KEY') ?? {};
+  const problems = [...environment.problems];
   if (!/^https?:\/\/[^@]+$/i.test(url) || !URL.canParse(url)) {
-    problems.add('BROKER_URL', 'must be an http or https URL, with no user or password');
+    const message = 'must be an http or https URL, with no user or password';
+    problems.push({ at: 'BROKER_URL', message });
   }
-  if (/[^\x20-\x7e]/.test(key ?? ''))
-    problems.add('BROKER_CALLER_KEY', 'has characters that cannot stand in a header');
-  if (problems.lines.length > 0) failWith(problems.lines);
+  if (typeof key !== 'string')
+    failWith(toLines([...problems, { at: where, message: key.problem }]));
+  if (/[^\x20-\x7e]/.test(key)) {
+    problems.push({ at: where, message: 'has characters that cannot stand in a header' });
+  }
+  return problems.length > 0 ? failWith(toLines(problems)) : { url, key };
+}
 
+/** Returns the reply's JSON, which has the field `expected`. */
+async function ask(path: string, expected: string): Promise<Record<string, unknown>> {
+  const { url, key } = target();
   const response = await fetch(url.replace(/\/+$/, '') + path, {
     headers: { Accept: 'application/json', ...(key && { Authorization: `Bearer ${key}` }) },
     redirect: 'manual',

@@ -2,6 +2,7 @@
 import { hash } from 'node:crypto';
 import { existsSync, readFileSync, statSync } from 'node:fs';
 import { dirname } from 'node:path';
+import { Unreadable } from '../shape/fields';
 
 const MAX_FILE_BYTES = 1024 * 1024;
 
@@ -42,7 +43,7 @@ function decode(bytes: Buffer): string {
  * How a message may name the absolute path of a secret's file. The secret itself gets pasted there
  * by mistake, so the part that does not exist is repeated only if it reads like a name.
  */
-export function nameOf(path: string): string {
+function nameOf(path: string): string {
   let existing = path;
   while (!existsSync(existing) && existing !== dirname(existing)) existing = dirname(existing);
   const rest = path.slice(existing.length);
@@ -60,6 +61,15 @@ export class Files {
     const file = readText(path);
     if (!this.seen.has(path)) this.seen.set(path, digestOf(file));
     return file;
+  }
+
+  /** A file's text, without the white space that editors and `echo` leave around it. */
+  readSecret(path: string): string | Unreadable {
+    const refuse = (problem: string): Unreadable => new Unreadable(`${nameOf(path)} ${problem}`);
+    const file = this.read(path);
+    if ('problem' in file) return refuse(file.problem);
+    if (file.text.includes(UNDECODABLE)) return refuse(NOT_UTF8);
+    return file.text.trim() || refuse('is empty; put the secret in it');
   }
 
   /**

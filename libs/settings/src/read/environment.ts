@@ -1,11 +1,21 @@
 import { resolve } from 'node:path';
+import { nearest, type Problem } from '../problems';
+import type { Unreadable } from '../shape/fields';
 import { AMBIGUOUS_COMMENT, parseDotenv, type Variable } from './dotenv';
-import { nameOf, NOT_UTF8, UNDECODABLE, type Files } from './files';
-import { nearest, type Problems } from './problems';
+import type { Files } from './files';
 
-export interface Surroundings {
+/** Where settings come from. */
+export interface Origin {
   env: Record<string, string | undefined>;
   cwd: string;
+  /** From `--config`. It wins over BROKER_CONFIG. */
+  configFile?: string;
+}
+
+/** A variable's value, or that of the file which it names. */
+export interface Given {
+  value: string | Unreadable;
+  where: string;
 }
 
 const WITH_FILE_FORM = ['CB_CLIENT_ID', 'CB_CLIENT_SECRET', 'BROKER_CALLER_KEY', 'REDIS_URL'];
@@ -18,18 +28,19 @@ const KNOWN = [
 /** The process's variables, over those of a `.env` in the working folder. Empty means unset. */
 export class Environment {
   readonly cwd: string;
+  /** Of `.env`, and of the variables that have been asked for. */
+  readonly problems: Problem[] = [];
   private readonly variables: Map<string, Variable>;
   private readonly fromFile: string[];
   private readonly asked = new Set<string>();
 
   constructor(
-    { env, cwd }: Surroundings,
+    { env, cwd }: Origin,
     private readonly files: Files,
-    private readonly problems: Problems,
   ) {
     this.cwd = cwd;
     const file = files.read(resolve(cwd, '.env'));
-    if ('problem' in file && !file.absent) problems.add('.env', file.problem);
+    if ('problem' in file && !file.absent) this.report('.env', file.problem);
     this.variables = parseDotenv('text' in file ? file.text : '');
     this.fromFile = [...this.variables.keys()];
     for (const [name, value] of Object.entries(env)) {
@@ -40,31 +51,24 @@ export class Environment {
   get(name: string): Variable | undefined {
     this.asked.add(name);
     const variable = this.variables.get(name);
-    if (variable?.problem !== undefined) this.problems.add(variable.where, variable.problem);
+    if (variable?.problem !== undefined) this.report(variable.where, variable.problem);
     return variable?.value ? variable : undefined;
   }
 
   /** A variable that holds a secret, so that a doubt about where it ends is a mistake. */
   getSecret(name: string): Variable | undefined {
     const variable = this.get(name);
-    if (variable?.beforeComment) this.problems.add(variable.where, AMBIGUOUS_COMMENT);
+    if (variable?.beforeComment) this.report(variable.where, AMBIGUOUS_COMMENT);
     return variable;
   }
 
   /** `NAME`, or the contents of the file that `NAME_FILE` names. */
-  getOrRead(name: string, isSecret = true): Variable | undefined {
+  getOrRead(name: string, isSecret = true): Given | undefined {
     const direct = isSecret ? this.getSecret(name) : this.get(name);
     const path = this.get(`${name}_FILE`);
     if (!path) return direct;
-    if (direct) this.problems.add(path.where, `${name} is set as well; unset one of them`);
-
-    const fullPath = resolve(this.cwd, path.value);
-    const file = this.files.read(fullPath);
-    const value = 'text' in file ? file.text.trim() : '';
-    const problem = 'problem' in file ? file.problem : secretTextProblem(value);
-    if (problem === undefined) return { value, where: path.where };
-    this.problems.add(path.where, `${nameOf(fullPath)} ${problem}`);
-    return { value: UNREAD, where: path.where };
+    if (direct) this.report(path.where, `${name} is set as well; unset one of them`);
+    return { value: this.files.readSecret(resolve(this.cwd, path.value)), where: path.where };
   }
 
   /** Call it last. Only `.env` is checked: platforms add variables of their own to a process. */
@@ -72,15 +76,11 @@ export class Environment {
     for (const name of this.fromFile.filter((name) => /^(CB|BROKER)_/i.test(name))) {
       const match = KNOWN.includes(name) || this.asked.has(name) ? undefined : nearest(name, KNOWN);
       const where = this.variables.get(name)?.where ?? name;
-      if (match) this.problems.add(where, `unknown variable; did you mean ${match}?`);
+      if (match) this.report(where, `unknown variable; did you mean ${match}?`);
     }
   }
-}
 
-/** Stands for a value whose problem has been reported, and raises no second one as any setting. */
-const UNREAD = 'redis://unread.invalid';
-
-export function secretTextProblem(text: string): string | undefined {
-  if (text === '') return 'is empty; put the secret in it';
-  return text.includes(UNDECODABLE) ? NOT_UTF8 : undefined;
+  private report(at: string, message: string): void {
+    this.problems.push({ at, message });
+  }
 }

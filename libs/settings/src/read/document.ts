@@ -1,0 +1,131 @@
+// Turns the file's YAML into plain values. The parser's own messages quote the text around a
+// mistake, which may be a secret, so only its codes and positions are used.
+import * as yaml from 'yaml';
+import type { Path, Places, Problem } from '../problems';
+import { isTree, mapChildren, type Tree } from '../shape/fields';
+import { configSchema } from '../shape/schema';
+import { markIn } from '../shape/secret-fields';
+import { AMBIGUOUS_COMMENT } from './dotenv';
+import { NOT_UTF8, UNDECODABLE, type FileText } from './files';
+
+/** There is no tree if the text is too broken to check further. */
+type Document = { tree?: Tree; problems: Problem[] } & Pick<Places, 'lineOf'>;
+type Written = { node: yaml.Node; path: Path; isKey: boolean };
+
+const QUOTE = 'put the value in quotes';
+const ADVICE: Partial<Record<yaml.ErrorCode, string>> = {
+  DUPLICATE_KEY: 'this key is repeated; remove or rename one of the two',
+  TAB_AS_INDENT: 'not valid YAML: indent with spaces, not tabs',
+  BAD_INDENT: 'not valid YAML: check the indentation, and that brackets are closed',
+  MISSING_CHAR: 'not valid YAML: a quote, bracket, comma or colon is missing',
+  BAD_DQ_ESCAPE: 'not valid YAML: a backslash is special in "double quotes"; use \'single\' ones',
+  MULTIPLE_DOCS: 'the file holds several YAML documents; remove the "---" between them',
+  TAG_RESOLVE_FAILED: `a value that starts with "!" is a YAML tag; ${QUOTE}`,
+};
+const GENERAL_ADVICE = `not valid YAML: check the indentation, or ${QUOTE}`;
+const BAD_ALIASES =
+  'its aliases are circular, too many, or merge what is no section; write them out';
+
+/** `name` is the file's, for messages. */
+export function readDocument(file: FileText, name: string): Document {
+  if ('problem' in file) return { problems: [{ at: name, message: file.problem }] };
+  const { text } = file;
+  const lineCounter = new yaml.LineCounter();
+  const line = (offset = 0): string => `${name}:${lineCounter.linePos(offset).line}`;
+  const problems: Problem[] = [];
+  const report = (offset: number | undefined, message: string): Document => {
+    problems.push({ at: line(offset), message });
+    return { problems };
+  };
+  const document = yaml.parseDocument(text, {
+    schema: 'failsafe',
+    customTags: ['null'],
+    merge: true,
+    prettyErrors: false,
+    logLevel: 'error',
+    lineCounter,
+  });
+  for (const { code, pos } of [...document.errors, ...document.warnings]) {
+    report(pos[0], ADVICE[code] ?? GENERAL_ADVICE);
+  }
+  if (document.errors.some(({ code }) => code !== 'DUPLICATE_KEY')) return { problems };
+
+  const offsets = new Map<string, number | undefined>();
+  const anchors = new Set<string>();
+  let isResolvable = true;
+  for (const { node, path, isKey } of nodesIn(document.contents, [])) {
+    if (isKey || typeof path.at(-1) === 'number') offsets.set(path.join('\n'), node.range?.[0]);
+    if (node.anchor) anchors.add(node.anchor);
+    const obstacle = obstacleIn(node, isKey, anchors);
+    if (obstacle) isResolvable = false;
+    const isSecret = !isKey && markIn(configSchema, path) === 'secret';
+    const problem = obstacle ?? (yaml.isScalar(node) && scalarProblem(node, isSecret, text));
+    if (problem) report(node.range?.[0], problem);
+  }
+  if (!isResolvable) return { problems };
+
+  // Where the setting is written, or else the nearest section around it.
+  const offsetOf = (path: Path): number =>
+    offsets.get(path.join('\n')) ?? (path.length > 0 ? offsetOf(path.slice(0, -1)) : 0);
+  try {
+    const tree = withoutEmpties(document.toJS(), []);
+    if (isTree(tree)) return { tree, problems, lineOf: (path) => line(offsetOf(path)) };
+    const lack = tree === undefined ? 'is empty' : 'holds no settings';
+    return report(0, `the file ${lack}; see config.example.yaml`);
+  } catch {
+    return report(0, BAD_ALIASES);
+  }
+}
+
+/** Every node in the order of the text, with the setting that it is part of. */
+function nodesIn(node: unknown, path: Path, isKey = false): Written[] {
+  if (!yaml.isNode(node)) return [];
+  const inside = (yaml.isCollection(node) ? node.items : []).flatMap((item, index) => {
+    if (!yaml.isPair(item)) return nodesIn(item, [...path, index]);
+    // What `<<` merges belongs to the section around it.
+    const name = yaml.isScalar(item.key) ? item.key.value : undefined;
+    const at = typeof name === 'string' ? [...path, name] : path;
+    return [...nodesIn(item.key, at, true), ...nodesIn(item.value, at)];
+  });
+  return [{ node, path, isKey }, ...inside];
+}
+
+/** Why this node cannot become a plain value. */
+function obstacleIn(node: yaml.Node, isKey: boolean, anchors: Set<string>): string | undefined {
+  const isName = yaml.isScalar(node) && node.value !== '__proto__';
+  if (isKey && !isName) return `a key must be a plain name; ${QUOTE}`;
+  const isDangling = yaml.isAlias(node) && !anchors.has(node.source);
+  return isDangling ? `a value that starts with "*" is a YAML alias; ${QUOTE}` : undefined;
+}
+
+function scalarProblem(scalar: yaml.Scalar, isSecret: boolean, text: string): string | undefined {
+  if (typeof scalar.value !== 'string') return undefined;
+  if (scalar.value.includes(UNDECODABLE)) return `this value ${NOT_UTF8}`;
+  if (scalar.type !== 'PLAIN') return undefined;
+  if (/[\u00A0\u200B]/.test(scalar.value)) {
+    return 'there is a no-break or zero-width space here, as pasting from a page leaves; type it again';
+  }
+  if (!isSecret) return undefined;
+  if (scalar.anchor ?? scalar.tag)
+    return `YAML drops a leading "&" or "!" word from a secret; ${QUOTE}`;
+  if (text.slice(scalar.range?.[0], scalar.range?.[1]).includes('\n')) {
+    return 'this secret runs on into the next line; start each entry of a list with "- "';
+  }
+  // A URL cannot hold a space, so what follows one is surely a comment.
+  const mayGoOn = !/^rediss?:\/\/\S+$/i.test(scalar.value);
+  const isBeforeComment = /^[ \t]+#/.test(text.slice(scalar.range?.[1]));
+  return mayGoOn && isBeforeComment ? `this secret ${AMBIGUOUS_COMMENT}` : undefined;
+}
+
+/**
+ * A key with nothing after it counts as absent, except where the default would open something up,
+ * or send a secret elsewhere. There it is left for the next stage to report.
+ */
+function withoutEmpties(node: unknown, path: Path): unknown {
+  if (node !== null) return mapChildren(node, path, withoutEmpties);
+  const [section, , field] = path;
+  if (path.length === 2 && (section === 'credentials' || section === 'callers')) return {};
+  if (section === 'callers' && field === 'credentials') return [];
+  if (field === 'tokenUrl' || field === 'environment') return null;
+  return markIn(configSchema, path) === 'secret' ? null : undefined;
+}

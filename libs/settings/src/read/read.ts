@@ -1,0 +1,41 @@
+// The first stage: the file, the variables and all that they point to, as one tree.
+import { homedir } from 'node:os';
+import { dirname, join, resolve } from 'node:path';
+import type { Places, Problem } from '../problems';
+import type { Tree } from '../shape/fields';
+import { readDocument } from './document';
+import { Environment, type Origin } from './environment';
+import type { Files } from './files';
+import { overlay } from './overlay';
+import { withSecrets } from './secrets';
+
+/** Relative paths start at `base`. `userState` is the store's if the settings name none. */
+export type Folders = Record<'base' | 'userState', string>;
+type Input = { tree: Tree; places: Places; folders: Folders };
+
+export function read(origin: Origin, files: Files): { input?: Input; problems: Problem[] } {
+  const environment = new Environment(origin, files);
+  const name = origin.configFile ?? environment.get('BROKER_CONFIG')?.value;
+  const base = name ? dirname(resolve(origin.cwd, name)) : origin.cwd;
+  const document =
+    name === undefined
+      ? { tree: {}, problems: [] }
+      : readDocument(files.read(resolve(origin.cwd, name)), name);
+  if (!document.tree) return { problems: [...environment.problems, ...document.problems] };
+
+  const { variableOf, problems: clashes } = overlay(document.tree, environment, document.lineOf);
+  const input = {
+    tree: withSecrets(document.tree, (path) => files.readSecret(resolve(base, path)), environment),
+    places: { variableOf, lineOf: document.lineOf },
+    folders: { base, userState: userStateFolder(environment) },
+  };
+  environment.reportMisspellings();
+  return { input, problems: [...environment.problems, ...document.problems, ...clashes] };
+}
+
+function userStateFolder(environment: Environment): string {
+  const home = environment.get('HOME')?.value ?? homedir();
+  const usual = process.platform === 'darwin' ? 'Library/Application Support' : '.local/state';
+  const named = environment.get('XDG_STATE_HOME') ?? environment.get('LOCALAPPDATA');
+  return resolve(environment.cwd, named?.value ?? join(home, usual), 'token-broker');
+}

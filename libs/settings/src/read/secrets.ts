@@ -1,0 +1,36 @@
+import type { Path } from '../problems';
+import { mapChildren, text, toKey, Unreadable, type Tree } from '../shape/fields';
+import { configSchema } from '../shape/schema';
+import { markIn, secretSource } from '../shape/secret-fields';
+import type { Environment } from './environment';
+
+type FromFile = (path: string) => string | Unreadable;
+
+/** The tree with the contents of each secret and file that the schema marks. */
+export function withSecrets(tree: Tree, fromFile: FromFile, environment: Environment): Tree {
+  function secretIn(node: unknown): unknown {
+    const { data: source } = secretSource.safeParse(node);
+    if (source === undefined) return node;
+    let found: string | Unreadable;
+    // A YAML block (`|`) ends in a line break that is no part of the secret.
+    if (typeof source === 'string') found = source.replace(/\n+$/, '');
+    else if ('file' in source) found = fromFile(source.file);
+    else found = environment.getSecret(source.env)?.value ?? notSet(source.env);
+    if (found === '') return new Unreadable('is empty; give the secret');
+    return typeof found === 'string' ? toKey(found) : found;
+  }
+
+  function fetched(node: unknown, path: Path): unknown {
+    const mark = markIn(configSchema, path);
+    if (mark === 'secret') return secretIn(node);
+    const file = mark === 'file' && text.safeParse(node).data;
+    return file ? fromFile(file) : mapChildren(node, path, fetched);
+  }
+  return fetched(tree, []) as Tree;
+}
+
+function notSet(name: string): Unreadable {
+  // What does not look like a variable's name may be the secret itself, in the wrong place.
+  const variable = /^[A-Z]+(_[A-Z\d]+)*$/.test(name) ? `the variable ${name}` : 'its variable';
+  return new Unreadable(`${variable} is not set; set it, or name another`);
+}

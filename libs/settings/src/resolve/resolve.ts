@@ -1,0 +1,51 @@
+// The third stage: the rules between settings, and the defaults that depend on other settings.
+import { isLoopback } from '@token-broker/issuer';
+import { within, type Problem, type Report } from '../problems';
+import type { Folders } from '../read/read';
+import type { Settings } from '../settings';
+import type { Parts } from '../shape/check';
+import { resolveCallers } from './callers';
+import { resolveCredentials } from './credentials';
+import { resolveStore } from './store';
+import { resolveTls } from './tls';
+
+const NO_CREDENTIAL =
+  'no credential is configured; set CB_CLIENT_ID and CB_CLIENT_SECRET, or name a file with --config. To try the broker without one, run "token-broker demo" (in a clone: npm run demo)';
+
+type Resolved = { settings?: Settings; problems: Problem[] };
+
+export function resolve(parts: Parts, folders: Folders): Resolved {
+  const problems: Problem[] = [];
+  const report: Report = (at, message) => problems.push({ at, message });
+  const { sound, whole } = parts.top;
+
+  if (parts.credentials.size === 0) problems.push({ at: '', message: NO_CREDENTIAL });
+  checkExposure(parts, report);
+  const { cert, key } = resolveTls(parts.listen.sound.tls ?? {}, within(report, 'listen'));
+  const store = sound.store && resolveStore(sound.store, folders, report);
+  const credentials = resolveCredentials(parts, report);
+  const callers = resolveCallers(parts, report);
+  if (!whole || !store || problems.length > 0) return { problems };
+
+  const { allowAnonymous, logLevel } = whole;
+  const listen = { ...whole.listen, tls: cert && key ? { cert, key } : undefined };
+  const keyNeeded = callers.length > 0;
+  const settings = { listen, store, credentials, callers, keyNeeded, allowAnonymous, logLevel };
+  return { settings, problems };
+}
+
+function checkExposure({ top, listen, callers }: Parts, report: Report): void {
+  const { host } = listen.sound;
+  if (host === undefined || isLoopback(host)) return;
+  const refuse = (danger: string, cure: string): void =>
+    report(['listen', 'host'], `is beyond loopback, so ${danger}; ${cure}`);
+  const { allowAnonymous, store } = top.sound;
+  if (callers.size === 0 && !allowAnonymous) {
+    const cure = 'set BROKER_CALLER_KEY, add callers, or set allowAnonymous: true';
+    refuse('anyone could take a token', cure);
+  }
+  if (store && !store.redis && !store.directory) {
+    const cure = 'set REDIS_URL or BROKER_STATE_DIR';
+    refuse('the store must be named, or each replica might mint its own token', cure);
+  }
+}

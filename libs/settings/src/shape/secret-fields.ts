@@ -1,0 +1,51 @@
+import { KeyObject } from 'node:crypto';
+import * as z from 'zod';
+import type { Path } from '../problems';
+import { section, text, textOf, toKey } from './fields';
+
+/** A marked field is fetched, and so watched, by the first stage. A secret arrives as a KeyObject. */
+export type Mark = 'secret' | 'file';
+const marks = z.registry<{ mark: Mark }>();
+
+export const pemFile = text.clone().register(marks, { mark: 'file' });
+export const privateKeyFile = pemFile.transform(toKey);
+
+export const secretSource = z.union([z.string(), section({ file: text }), section({ env: text })]);
+// YAML takes a secret that starts with "#" for a comment, and leaves nothing.
+const mustBe = (forms: string): { error: z.core.$ZodErrorMap } => ({
+  error: ({ input }) =>
+    input ? `must be ${forms}` : 'is empty; if it starts with "#", put it in quotes',
+});
+const anySecret = z
+  .custom<KeyObject>(
+    (node) => node instanceof KeyObject,
+    mustBe('text, {file: PATH} or {env: NAME}'),
+  )
+  .meta({ anyOf: z.toJSONSchema(secretSource).anyOf })
+  .register(marks, { mark: 'secret' });
+
+export const isOneLine = (key: KeyObject): boolean => !/\p{Cc}/u.test(textOf(key));
+const isPem = (key: KeyObject): boolean => textOf(key).includes('-----BEGIN');
+export const NOT_ONE_LINE = 'has several lines or a control character; give the secret alone';
+export const secret = anySecret.refine(isOneLine, NOT_ONE_LINE);
+export const secretOrPem = anySecret.refine((key) => isOneLine(key) || isPem(key), NOT_ONE_LINE);
+
+const sha256 = text.regex(/^[\da-fA-F]{64}$/, 'must be the 64 hex digits that keygen prints');
+const KEY_FORMS = 'text, {file: PATH}, {env: NAME} or {sha256: DIGEST}';
+export const callerKey = z.union([secret, section({ sha256 })], mustBe(KEY_FORMS));
+
+/** The mark of the field that `path` leads to from `schema`. */
+export function markIn(schema: unknown, path: Path): Mark | undefined {
+  if (!(schema instanceof z.ZodType)) return undefined;
+  const [key, ...rest] = path;
+  const inAny = (forms: readonly unknown[]): Mark | undefined =>
+    forms.map((form) => markIn(form, path)).find(Boolean);
+  if (schema instanceof z.ZodUnion) return inAny(schema.options);
+  if (schema instanceof z.ZodPipe) return inAny([schema.in, schema.out]);
+  // A wrapper, such as `optional` or `default`.
+  if ('innerType' in schema.def) return inAny([schema.def.innerType]);
+  if (key === undefined) return marks.get(schema)?.mark;
+  if (schema instanceof z.ZodObject) return markIn(schema.shape[String(key)], rest);
+  if (schema instanceof z.ZodRecord) return markIn(schema.valueType, rest);
+  return schema instanceof z.ZodArray ? markIn(schema.element, rest) : undefined;
+}
