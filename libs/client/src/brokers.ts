@@ -1,7 +1,8 @@
-import { BrokerError, type BrokerErrorCode } from './error';
+import { BrokerError, InconclusiveError, type BrokerErrorCode } from './error';
 import { exchange } from './exchange';
 import { Moment } from './moment';
 import type { Address } from './options';
+import { PauseWatch } from './pause';
 import { readReply, type TokenReply } from './reply';
 
 /** A slow broker may be minting or dead. So it is not given up on, but the next is asked too. */
@@ -12,11 +13,11 @@ const MOST_TELLING: BrokerErrorCode[] = ['token_unavailable', 'refused', 'bad_re
 
 interface Replica {
   address: Address;
-  failure?: { error: BrokerError; at: Moment };
+  failure?: { error: BrokerError; at: Moment; restMs: number };
 }
 
 const restLeftMs = ({ failure }: Replica): number =>
-  failure ? (failure.error.retryAfterSeconds ?? REST_SECONDS) * 1000 - failure.at.ageMs() : 0;
+  failure ? failure.restMs - failure.at.ageMs() : 0;
 
 /** Decides which broker to ask: the last one that gave a token first, and none that is resting. */
 export class Brokers {
@@ -31,10 +32,12 @@ export class Brokers {
   async ask(rejected?: string): Promise<TokenReply | BrokerError> {
     const flight = new AbortController();
     this.#flights.add(flight);
-    const reply = await this.#race(rejected, flight.signal);
+    const watch = new PauseWatch();
+    const reply = await this.#race(rejected, flight.signal, watch);
+    watch.stop();
     this.#flights.delete(flight);
     flight.abort();
-    return reply ?? this.#failure();
+    return reply ?? this.#failure(watch.sawPause() ? InconclusiveError : BrokerError);
   }
 
   /** Ends the requests in flight. */
@@ -42,7 +45,11 @@ export class Brokers {
     for (const flight of this.#flights) flight.abort();
   }
 
-  #race(rejected: string | undefined, signal: AbortSignal): Promise<TokenReply | undefined> {
+  #race(
+    rejected: string | undefined,
+    signal: AbortSignal,
+    watch: PauseWatch,
+  ): Promise<TokenReply | undefined> {
     const queue = this.#replicas.filter((replica) => restLeftMs(replica) <= 0);
     let unanswered = queue.length;
     let timer: NodeJS.Timeout | undefined;
@@ -57,7 +64,9 @@ export class Brokers {
         const reply = readReply(await exchange(replica.address, rejected, signal), replica.address);
         if (signal.aborted) return;
         if (reply instanceof BrokerError) {
-          replica.failure = { error: reply, at: new Moment() };
+          // A request that spanned a pause of ours says nothing about the broker as it is now.
+          const restSeconds = watch.sawPause() ? 0 : (reply.retryAfterSeconds ?? REST_SECONDS);
+          replica.failure = { error: reply, at: new Moment(), restMs: restSeconds * 1000 };
           unanswered -= 1;
           return askNext();
         }
@@ -73,11 +82,11 @@ export class Brokers {
     });
   }
 
-  #failure(): BrokerError {
+  #failure(Kind: typeof BrokerError): BrokerError {
     const errors = this.#replicas.flatMap(({ failure }) => failure?.error ?? []);
     const [telling] = MOST_TELLING.flatMap((code) => errors.filter((e) => e.code === code));
     const restMs = Math.max(0, Math.min(...this.#replicas.map(restLeftMs)));
-    return new BrokerError(
+    return new Kind(
       telling?.code ?? 'unreachable',
       `no token from the broker: ${errors.map(({ message }) => message).join('; ')}`,
       { ...telling, retryAfterSeconds: Math.ceil(restMs / 1000) },

@@ -34,3 +34,6 @@ export class BrokerError extends Error {
     this.retryAfterSeconds = details.retryAfterSeconds;
   }
 }
+
+/** A failure that may be old news, or our own doing: the process stood still, or the reply is stale. */
+export class InconclusiveError extends BrokerError {}

@@ -53,8 +53,10 @@ function parse(text: string): Record<string, unknown> {
 
 /** The broker sends seconds; a proxy in front of it may send a date. */
 function secondsOf(retryAfter = ''): number | undefined {
+  // HTTP's asctime form ends in the year and names no zone, but it is in GMT like the others.
+  const date = retryAfter.replace(/:\d\d \d{4}$/, '$& GMT');
   const seconds = /^\d+$/.test(retryAfter)
     ? Number(retryAfter)
-    : (Date.parse(retryAfter) - Date.now()) / 1000;
+    : (Date.parse(date) - Date.now()) / 1000;
   return seconds > 0 ? Math.min(seconds, MAX_RETRY_AFTER_SECONDS) : undefined;
 }

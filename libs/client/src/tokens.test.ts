@@ -1,5 +1,5 @@
 // The policy, on a fake clock, with brokers that answer when the test says so.
-import { BrokerError } from './error';
+import { BrokerError, InconclusiveError } from './error';
 import { Tokens } from './tokens';
 
 let asks;
@@ -176,6 +176,45 @@ test('a replica that lags does not bring the replaced token back', async () => {
   await answer(reply('a'));
   expect(asks).toHaveLength(3);
   expect(await fromMemory()).toBe('b');
+});
+
+test('it follows a broker that goes back to an earlier token, at the next renewal', async () => {
+  await hold('a');
+  for (const token of 'baba') {
+    await pass(72);
+    await answer(reply(token));
+    expect(await fromMemory()).toBe(token);
+  }
+});
+
+test('it follows a broker that insists on the token that a report replaced', async () => {
+  await hold('a');
+  void tokens.replace('a');
+  await answer(reply('b'));
+  await pass(72);
+  await answer(reply('a'));
+  await pass(6);
+  await answer(reply('a'));
+  expect(await fromMemory()).toBe('a');
+});
+
+test('a call gets a request of its own, however many before it were inconclusive', async () => {
+  const paused = new InconclusiveError('unreachable', '');
+  const abandoned = tokens.get().catch((error) => error.code);
+  await answer(paused);
+  const call = tokens.get();
+  await answer(paused);
+  await answer(reply('a'));
+  expect([await abandoned, await call]).toEqual(['unreachable', 'a']);
+});
+
+test('a report that was inconclusive is sent again', async () => {
+  await hold('a');
+  const call = tokens.replace('a');
+  await answer(new InconclusiveError('unreachable', ''));
+  await answer(reply('b'));
+  expect(await call).toBe('b');
+  expect(asks.map(({ rejected }) => rejected)).toEqual([undefined, 'a', 'a']);
 });
 
 test('an abort ends one wait and not the others', async () => {

@@ -1,6 +1,6 @@
 // The client's policy: which token to hand out, and when to ask for one or report one.
 import type { Brokers } from './brokers';
-import { BrokerError } from './error';
+import { BrokerError, InconclusiveError } from './error';
 import { Moment } from './moment';
 import { waitFor } from './wait';
 
@@ -12,6 +12,8 @@ const MIN_RENEWAL_MS = 250;
 const MAX_BACK_OFF_MS = 30_000;
 /** A token that the broker kept may be old enough to replace later, so reports only pause. */
 const REPORT_PAUSE_MS = 1000;
+/** Replicas read their store every 5 s, so one that lags has caught up after this. */
+const CATCH_UP_MS = 6000;
 
 interface Held {
   token: string;
@@ -22,15 +24,22 @@ interface Held {
   usableMs: number;
 }
 
+type Result = string | BrokerError;
+
 const jittered = (delayMs: number): number => delayMs * (1 + 0.2 * Math.random());
 const closed = (): BrokerError => new BrokerError('closed', 'the BrokerClient is closed');
+
+async function onceMoreIfInconclusive(ask: () => Promise<Result>): Promise<Result> {
+  const result = await ask();
+  return result instanceof InconclusiveError ? ask() : result;
+}
 
 export class Tokens {
   readonly #brokers: Pick<Brokers, 'ask' | 'abort'>;
   #held: Held | undefined;
-  /** The token that the held one replaced. A replica that lags may still serve it. */
-  #previous: string | undefined;
-  #renewal: Promise<string | BrokerError> | undefined;
+  /** The token that a report has just replaced. A replica that lags may still serve it. */
+  #replaced: string | undefined;
+  #renewal: Promise<Result> | undefined;
   #report: { token: string; done: Promise<unknown>; endedAt?: Moment } | undefined;
   #timer: NodeJS.Timeout | undefined;
   #failures = 0;
@@ -56,7 +65,9 @@ export class Tokens {
     if (report?.token !== rejected || (report.endedAt?.ageMs() ?? 0) >= REPORT_PAUSE_MS) {
       const started: NonNullable<typeof report> = {
         token: rejected,
-        done: this.#ask(rejected).then(() => (started.endedAt = new Moment())),
+        done: onceMoreIfInconclusive(() => this.#ask(rejected)).then(
+          () => (started.endedAt = new Moment()),
+        ),
       };
       report = this.#report = started;
     }
@@ -66,7 +77,7 @@ export class Tokens {
 
   close(): void {
     this.#isClosed = true;
-    this.#held = this.#previous = this.#report = undefined;
+    this.#held = this.#replaced = this.#report = undefined;
     clearTimeout(this.#timer);
     this.#brokers.abort();
   }
@@ -78,43 +89,52 @@ export class Tokens {
 
   async #obtain(signal?: AbortSignal | null): Promise<string> {
     if (this.#isClosed) throw closed();
-    const result = await waitFor(this.#renew(), signal);
+    const result = await onceMoreIfInconclusive(() => waitFor(this.#renew(), signal));
     if (typeof result === 'string') return result;
     // A report may have brought a token meanwhile.
     return this.#live()?.token ?? Promise.reject(result);
   }
 
-  #renew(): Promise<string | BrokerError> {
+  #renew(): Promise<Result> {
     return (this.#renewal ??= this.#ask().finally(() => (this.#renewal = undefined)));
   }
 
-  async #ask(rejected?: string, isRepeat = false): Promise<string | BrokerError> {
+  async #ask(rejected?: string): Promise<Result> {
     const askedAt = new Moment();
     const heldBefore = this.#held?.token;
     const reply = await this.#brokers.ask(rejected);
     if (this.#isClosed) return closed();
-    if (reply instanceof BrokerError) {
-      const backOffMs = Math.min(1000 * 2 ** this.#failures++, MAX_BACK_OFF_MS);
-      this.#renewIn(jittered(Math.max(backOffMs, (reply.retryAfterSeconds ?? 0) * 1000)));
-      return reply;
-    }
+    if (reply instanceof BrokerError) return this.#backOff(reply);
 
     const { token, expiresInMs, refreshInMs } = reply;
     const usableMs = expiresInMs - Math.min(MARGIN_MS, expiresInMs / 2);
     if (askedAt.ageMs() > Math.max(usableMs, PROMPT_MS)) {
       // Either the broker held the request, or the host slept on the reply. Asking again tells.
-      if (!isRepeat) return this.#ask(undefined, true);
-      return new BrokerError('bad_reply', "the broker's token was nearly dead when it arrived");
+      const problem = "the broker's token was nearly dead when it arrived";
+      return this.#backOff(new InconclusiveError('bad_reply', problem));
     }
     this.#failures = 0;
-    this.#renewIn(Math.min(jittered(refreshInMs), jittered((usableMs - askedAt.ageMs()) / 2)));
+    const renewInMs = jittered(Math.min(refreshInMs, (usableMs - askedAt.ageMs()) / 2));
+    this.#renewIn(renewInMs);
 
     const live = this.#live();
-    const isOutdated = live?.token !== heldBefore || (!rejected && token === this.#previous);
-    if (live && isOutdated) return live.token;
-    if (token !== this.#held?.token) this.#previous = this.#held?.token;
+    const wasOvertaken = live?.token !== heldBefore;
+    if (live && wasOvertaken) return live.token;
+    if (live && !rejected && token === this.#replaced) {
+      // Either this replica lags, or the broker's settings were changed back. Asking again tells.
+      this.#replaced = undefined;
+      this.#renewIn(Math.min(renewInMs, CATCH_UP_MS));
+      return live.token;
+    }
+    if (token !== this.#held?.token) this.#replaced = rejected;
     this.#held = { token, promise: Promise.resolve(token), askedAt, usableMs };
     return token;
+  }
+
+  #backOff(error: BrokerError): BrokerError {
+    const backOffMs = Math.min(1000 * 2 ** this.#failures++, MAX_BACK_OFF_MS);
+    this.#renewIn(jittered(Math.max(backOffMs, (error.retryAfterSeconds ?? 0) * 1000)));
+    return error;
   }
 
   /** With no live token left to keep fresh, asking is left to the next call. */

@@ -116,6 +116,48 @@ test.each([
   }
 });
 
+test('a Retry-After in the asctime form is in GMT, whatever the zone', async () => {
+  const broker = await startServer(() => {
+    const [day, date, month, year, time] = new Date(Date.now() + 30_000).toUTCString().split(/,? /);
+    return unavailable(`${day} ${month} ${date} ${time} ${year}`);
+  });
+  const print = script(
+    broker.url,
+    'client.getToken().catch((e) => console.log(e.retryAfterSeconds))',
+  );
+  const seconds = Number(await run(process.execPath, print, { env: { TZ: 'America/New_York' } }));
+  expect(seconds).toBeGreaterThan(20);
+  expect(seconds).toBeLessThanOrEqual(30);
+});
+
+test('a request that times out while the host sleeps is sent again', async () => {
+  const broker = await startServer(() => (broker.seen.length > 1 ? tokenReply('a') : undefined));
+  jest.useFakeTimers({ advanceTimers: true });
+  try {
+    const call = clientOf(broker.url).getToken();
+    await until(() => broker.seen.length > 0);
+    jest.setSystemTime(Date.now() + 14_000);
+    jest.advanceTimersByTime(12_000);
+    expect(await call).toBe('a');
+  } finally {
+    jest.useRealTimers();
+  }
+});
+
+test.each([
+  ['a lost connection', ({ socket }) => void socket.destroy()],
+  ['a 503 that is over', () => unavailable(1)],
+])('a process that thaws to %s still gets a token', async (_name, whileFrozen) => {
+  const broker = await startServer((request) => {
+    if (broker.seen.length > 1) return tokenReply('thawed');
+    child.signal('SIGSTOP');
+    setTimeout(() => child.signal('SIGCONT'), 1300);
+    return whileFrozen(request);
+  });
+  const child = start(process.execPath, script(broker.url, 'client.getToken().then(console.log)'));
+  expect(await child.finished).toEqual({ code: 0, stdout: 'thawed\n', stderr: '' });
+});
+
 test('the caller key does not follow a redirect', async () => {
   const elsewhere = await startServer(() => tokenReply('elsewhere'));
   const broker = await startServer(() => [307, {}, { Location: `${elsewhere.url}/token` }]);
