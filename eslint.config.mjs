@@ -1,9 +1,12 @@
 import js from '@eslint/js';
 import { defineConfig } from 'eslint/config';
+import { createTypeScriptImportResolver } from 'eslint-import-resolver-typescript';
+import importX from 'eslint-plugin-import-x';
 import tseslint from 'typescript-eslint';
 
 /** What each project's source may import, beside its own files. Tests may import any library. */
 const boundaries = {
+  'libs/access': ['node:(crypto|querystring)', '@token-broker/(issuer|settings)'],
   'libs/client': ['node:.*'],
   'libs/issuer': ['node:.*', 'axios', 'jsonwebtoken', 'proxy-from-env'],
   'libs/keeper': ['node:(crypto|util)', 'zod'],
@@ -28,9 +31,26 @@ const boundaries = {
 };
 // prom-client's successor has another name and API, so it stays in one folder.
 boundaries['services/broker/src/telemetry'] = [...boundaries['services/broker'], 'prom-client'];
+boundaries['services/broker/src/http'] = ['node:.*', '@token-broker/settings', 'express'];
+boundaries['services/broker/src/cli'] = boundaries['services/broker'];
 
-const boundaryRules = Object.entries(boundaries).map(([folder, allowed]) => ({
-  files: [`${folder}/**/*.ts`],
+const BROKER = {
+  regex: '^\\.[./]*/(broker|cli/.*)$',
+  message: 'Take only the parts that you use.',
+};
+const ROUTES = { regex: '^\\.[./]*/routes/', message: 'Only broker.ts knows the routes.' };
+
+/** The files of its own project that a folder may not import. */
+const inner = {
+  'services/broker': [BROKER, ROUTES],
+  'services/broker/src/telemetry': [BROKER, ROUTES],
+  'services/broker/src/http': [
+    { regex: '^\\.\\./(?!failure$)', message: 'http/ knows no route, and nothing of the broker.' },
+  ],
+};
+
+const boundary = (folder, files, refused = []) => ({
+  files,
   ignores: ['**/*.test.ts', '**/test/**'],
   rules: {
     'no-restricted-imports': [
@@ -38,18 +58,27 @@ const boundaryRules = Object.entries(boundaries).map(([folder, allowed]) => ({
       {
         patterns: [
           {
-            regex: `^(?!\\.|(${allowed.join('|')})$)`,
+            regex: `^(?!\\.|(${boundaries[folder].join('|')})$)`,
             message: `It crosses the boundary of ${folder}; see eslint.config.mjs.`,
           },
           {
-            regex: '^\\..*/src(/|$)',
-            message: 'Import another project by its @token-broker name.',
+            regex: '^\\..*/(src|tools)(/|$)',
+            message: 'Import another project by its @token-broker name, and nothing from tools/.',
           },
+          ...refused,
         ],
       },
     ],
   },
-}));
+});
+
+// For a file in two of these, the later one counts.
+const boundaryRules = [
+  ...Object.keys(boundaries).map((folder) =>
+    boundary(folder, [`${folder}/**/*.ts`], inner[folder]),
+  ),
+  boundary('services/broker', ['services/broker/src/{main,broker}.ts']),
+];
 
 export default defineConfig(
   { ignores: ['**/dist/', 'coverage/', '.nx/'] },
@@ -73,6 +102,19 @@ export default defineConfig(
       // Express knows an error handler by its four parameters, used or not.
       '@typescript-eslint/no-unused-vars': ['error', { argsIgnorePattern: '^_' }],
       '@typescript-eslint/switch-exhaustiveness-check': 'error',
+    },
+  },
+  {
+    files: ['**/*.ts'],
+    plugins: { 'import-x': importX },
+    settings: {
+      'import-x/extensions': ['.ts'],
+      'import-x/resolver-next': [createTypeScriptImportResolver({ project: 'tsconfig.base.json' })],
+    },
+    rules: {
+      'import-x/no-cycle': ['error', { includeTypes: true }],
+      // The form `import('./a').B` would hide an import from the rules above and below.
+      '@typescript-eslint/consistent-type-imports': ['error', { prefer: 'type-imports' }],
     },
   },
   boundaryRules,

@@ -1,46 +1,52 @@
+import type { RequestListener } from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
 import type { Logger } from 'pino';
+import { Access } from '@token-broker/access';
 import { RedisStore } from '@token-broker/store';
 import { type Files, type Origin, Reloader, type Settings } from '@token-broker/settings';
-import { Access } from './http/access';
-import { createListener } from './http/app';
+import { createListener } from './http/router';
 import { Server } from './http/server';
 import { Keepers } from './keepers';
 import { openStore } from './open-store';
-import { createEventLog } from './telemetry/log';
+import { Readiness } from './readiness';
+import { adminRoutes } from './routes/admin';
+import { Gate } from './routes/gate';
+import { healthRoutes, NO_SUCH_ROUTE } from './routes/health';
+import { oauthRoutes } from './routes/oauth';
+import { tokenRoutes } from './routes/token';
+import { statusReport, type StatusReport } from './status/report';
+import type { Snapshot } from './telemetry/gauges';
+import { createEventLog, stackOf } from './telemetry/log';
 import { Metrics } from './telemetry/metrics';
 
 /** One replica: its store, keepers, HTTP server and reloads, and the order in which they stop. */
 export class Broker {
-  readonly metrics: Metrics;
-  readonly keepers: Keepers;
   readonly reloader: Reloader;
-  /** Replaced as a whole on a reload. */
-  access: Access;
 
+  private readonly metrics = new Metrics(() => this.snapshot());
+  private readonly readiness = new Readiness();
   private readonly store: ReturnType<typeof openStore>;
+  private readonly keepers: Keepers;
+  private readonly gate: Gate;
   private readonly server: Server;
-  private hasHeldToken = false;
-  private isStopping = false;
 
   constructor(
-    public settings: Settings,
+    private settings: Settings,
     origin: Origin,
     files: Files,
-    readonly log: Logger,
+    private readonly log: Logger,
   ) {
     this.store = openStore(settings.store);
-    this.metrics = new Metrics(this);
     const logEvent = createEventLog(log);
     this.keepers = new Keepers(this.store, (event, { name }) => {
-      if (event.kind === 'token-held') this.hasHeldToken = true;
+      this.readiness.observe(event);
       logEvent(event, name);
       this.metrics.observe(event, name);
     });
-    this.access = new Access(settings, this.keepers.byName);
+    this.gate = new Gate(new Access(settings), this.keepers, this.metrics);
     this.reloader = new Reloader(origin, settings, files, (next) => this.apply(next), log);
-    this.server = new Server(settings.listen, createListener(this));
+    this.server = new Server(settings.listen, this.listener());
   }
 
   /** Returns the URL. The port is taken first, so that a broker that cannot start mints nothing. */
@@ -53,18 +59,45 @@ export class Broker {
     return url;
   }
 
-  /** A later outage leaves it true: every replica would fail alike, and a 503 says more. */
-  isReady(): boolean {
-    return this.hasHeldToken && !this.isStopping;
-  }
-
   async stop(): Promise<void> {
-    this.isStopping = true;
+    this.readiness.stop();
     this.reloader.stop();
     this.server.endKeepAlive();
     await sleep(this.settings.listen.drainSeconds * 1000);
     await this.server.close(this.keepers.stop());
     if (this.store instanceof RedisStore) this.store.close();
+  }
+
+  private listener(): RequestListener {
+    const { gate, metrics, readiness, reloader, log } = this;
+    return createListener({
+      guard: (request) => gate.guard(request),
+      routes: [
+        ...tokenRoutes(gate, metrics),
+        ...oauthRoutes(gate, metrics),
+        ...adminRoutes(gate, reloader, () => this.status()),
+        ...healthRoutes(readiness, metrics),
+      ],
+      mounts: [],
+      noSuchRoute: NO_SUCH_ROUTE,
+      onBug: (error) => log.error({ stack: stackOf(error) }, 'unexpected error in a request'),
+    });
+  }
+
+  private status(): StatusReport {
+    return statusReport({
+      settings: this.settings,
+      keepers: this.keepers.byName,
+      reload: this.reloader.state,
+      isReady: this.readiness.whyNot() === undefined,
+    });
+  }
+
+  private snapshot(): Snapshot {
+    const statuses = [...this.keepers.byName].map(
+      ([name, keeper]) => [name, keeper.status()] as const,
+    );
+    return { statuses, reload: this.reloader.state };
   }
 
   /** Synchronous, so that no request sees half of it. */
@@ -79,7 +112,7 @@ export class Broker {
     if (listen.tls && !isDeepStrictEqual(listen.tls, before.listen.tls))
       this.server.renew(listen.tls);
     this.keepers.apply(settings);
-    this.access = new Access(settings, this.keepers.byName);
-    this.metrics.startSeries(settings.credentials, this.access.callers);
+    this.gate.access = new Access(settings);
+    this.metrics.startSeries(settings.credentials, this.gate.access.identities.callers);
   }
 }

@@ -1,5 +1,5 @@
 import { hash } from 'node:crypto';
-import { readFileSync, writeFileSync } from 'node:fs';
+import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import Ajv from 'ajv/dist/2020';
 import { OUTCOMES, REASONS, TRIGGERS } from '@token-broker/keeper';
@@ -88,13 +88,14 @@ const operations = () =>
   );
 
 test('it describes the routes and the words that the broker has', () => {
-  const source = readFileSync(join(ROOT, 'services/broker/src/http/app.ts'), 'utf8');
-  const routes = [...source.matchAll(/\broute\(\s*'(\w+)',\s*'([^']+)'/g)];
+  const folder = join(ROOT, 'services/broker/src/routes');
+  const source = readdirSync(folder).map((file) => readFileSync(join(folder, file), 'utf8'));
+  const routes = [...source.join().matchAll(/\bmethod: '(\w+)',\s*path: '([^']+)'/g)];
   expect(
     operations()
       .map(({ method, path }) => `${method} ${path}`)
       .sort(),
-  ).toEqual(routes.map(([, method, path]) => `${method} ${path}`).sort());
+  ).toEqual(routes.map(([, method, path]) => `${method.toLowerCase()} ${path}`).sort());
   expect(description).toMatchObject({ openapi: '3.1.0', info: { version: manifest.version } });
   const { Reason, Attempt } = description.components.schemas;
   expect(Reason.enum).toEqual(REASONS);

@@ -2,7 +2,7 @@
 import { Environment, Files, toLines } from '@token-broker/settings';
 import { duration } from '../duration';
 import { Failure } from '../failure';
-import type { CredentialReport, StatusReport } from '../http/status-report';
+import type { CredentialReport, StatusReport } from '../status/report';
 import { failWith, originOf } from './settings';
 
 /** Longer than the broker lets a caller wait for a mint. */

@@ -4,7 +4,7 @@ import { RedisStore } from '@token-broker/store';
 import type { Settings } from '@token-broker/settings';
 import { duration } from '../duration';
 import { Failure } from '../failure';
-import { EXPLANATIONS } from '../http/token-reply';
+import { EXPLANATIONS } from '../reasons';
 import { Keepers } from '../keepers';
 import { openStore } from '../open-store';
 import { loadOrFail, originOf, type ConfigOption } from './settings';

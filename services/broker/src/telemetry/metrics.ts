@@ -1,8 +1,7 @@
 import { collectDefaultMetrics, Counter, Histogram, Registry } from 'prom-client';
 import { OUTCOMES, TRIGGERS, type KeeperEvent } from '@token-broker/keeper';
-import type { Reloader, Caller } from '@token-broker/settings';
-import type { Keepers } from '../keepers';
-import { registerGauges } from './gauges';
+import type { Caller } from '@token-broker/settings';
+import { registerGauges, type Snapshot } from './gauges';
 import { RequestMetrics } from './request-metrics';
 
 /** The label of a request that named no known caller or credential. No name can be this. */
@@ -46,7 +45,7 @@ export class Metrics {
   });
   private readonly started = new Set<string>();
 
-  constructor(private readonly broker: { keepers: Keepers; reloader: Reloader }) {
+  constructor(private readonly snapshot: () => Snapshot) {
     collectDefaultMetrics({ register: this.registry });
     // Gauges with a counter's name, which `promtool check metrics` refuses.
     for (const name of ['handles', 'requests', 'resources']) {
@@ -93,9 +92,7 @@ export class Metrics {
   }
 
   render(): Promise<string> {
-    const { keepers, reloader } = this.broker;
-    const statuses = [...keepers.byName].map(([name, keeper]) => [name, keeper.status()] as const);
-    this.setGauges({ statuses, reload: reloader.state });
+    this.setGauges(this.snapshot());
     return this.registry.metrics();
   }
 

@@ -1,8 +1,9 @@
 import { hash } from 'node:crypto';
 import { duration } from '../duration';
-import type { CredentialReport, StatusReport } from './status-report';
-import { STYLE } from './status-style';
-import { EXPLANATIONS } from './token-reply';
+import { EXPLANATIONS } from '../reasons';
+import { markup, notice, pill, type Markup, type Tone } from './markup';
+import type { CredentialReport, StatusReport } from './report';
+import { STYLE } from './style';
 
 const REFRESH_SECONDS = 5;
 const SHOWN_ATTEMPTS = 10;
@@ -11,24 +12,6 @@ const SHOWN_ATTEMPTS = 10;
 export const PAGE_HEADERS = {
   'Content-Security-Policy': `default-src 'none'; style-src 'sha256-${hash('sha256', STYLE, 'base64')}'; frame-ancestors 'none'`,
 };
-
-interface Markup {
-  text: string;
-}
-type Part = Markup | Markup[] | string | number | false | null | undefined;
-
-/** A template whose values are escaped, unless they are markup themselves. */
-function markup(strings: TemplateStringsArray, ...parts: Part[]): Markup {
-  const render = (part: Part): string => {
-    if (part === false || part === null || part === undefined) return '';
-    if (Array.isArray(part)) return part.map(render).join('');
-    if (typeof part === 'object') return part.text;
-    return String(part).replace(/[&<>"']/g, (character) => `&#${character.charCodeAt(0)};`);
-  };
-  return { text: String.raw({ raw: strings }, ...parts.map(render)) };
-}
-
-type Tone = 'good' | 'warn' | 'bad' | 'idle';
 
 /** From best to worst; the page shows the worst first. */
 const STATES: Record<CredentialReport['state'], [Tone, string]> = {
@@ -51,9 +34,6 @@ const TONES: Record<string, Tone> = {
   refused: 'bad',
 };
 
-const pill = (tone: Tone, text: string): Markup =>
-  markup`<span class="pill ${tone}">${text}</span>`;
-const notice = (tone: Tone, text: string): Markup => markup`<p class="notice ${tone}">${text}</p>`;
 const bar = (tone: Tone, share: number): Markup =>
   markup`<svg class="bar ${tone}" aria-hidden="true"><rect height="6" rx="3" width="${Math.round(Math.max(0, Math.min(1, share)) * 100)}%"/></svg>`;
 

@@ -1,12 +1,16 @@
-import type { IncomingMessage } from 'node:http';
-import { BASIC_CHALLENGE, type Access, type Denial, type Grant } from './access';
-import { invalidRequest } from './reply';
+import type { Access } from './access';
+import { basicReadings } from './authorization';
+import { invalidClient, invalidRequest, type Denial } from './denial';
+import type { Grant } from './grants';
 
 const FIELDS = ['grant_type', 'client_id', 'client_secret', 'scope'];
 
 /** Judges a client-credentials request, with the errors of RFC 6749 section 5.2. */
-export function oauthGrant(access: Access, request: IncomingMessage, body: string): Grant | Denial {
-  const { authorization, 'content-type': type = '' } = request.headers;
+export function oauthGrant(
+  access: Access,
+  request: { authorization?: string; type?: string; url?: string; body: string },
+): Grant | Denial {
+  const { authorization, type = '', body } = request;
   if (!/^application\/x-www-form-urlencoded\s*(;|$)/i.test(type)) {
     return invalidRequest('the body must be application/x-www-form-urlencoded');
   }
@@ -20,19 +24,10 @@ export function oauthGrant(access: Access, request: IncomingMessage, body: strin
     return invalidRequest('send the key in the Authorization header or in the form, not in both');
   }
 
-  const caller =
-    authorization === undefined
-      ? access.named(form.get('client_id') ?? '', form.get('client_secret') ?? '')
-      : access.basic(authorization);
-  if (!caller) {
-    const description = "client_id must be a caller's name, and client_secret its key";
-    return {
-      status: 401,
-      error: 'invalid_client',
-      description,
-      headers: { 'WWW-Authenticate': BASIC_CHALLENGE },
-    };
-  }
+  const inForm = { id: form.get('client_id') ?? '', secret: form.get('client_secret') ?? '' };
+  const readings = authorization === undefined ? [inForm] : basicReadings(authorization);
+  const caller = access.identities.byNameAndKey(readings);
+  if (!caller) return invalidClient("client_id must be a caller's name, and client_secret its key");
   if (form.get('grant_type') !== 'client_credentials') {
     const error = form.has('grant_type') ? 'unsupported_grant_type' : 'invalid_request';
     return {
@@ -44,7 +39,7 @@ export function oauthGrant(access: Access, request: IncomingMessage, body: strin
   }
 
   // A requested scope is not used (section 3.3 allows that); the reply names the credential's.
-  const grant = access.grant(caller, request.url);
+  const grant = access.grants.token(caller, request.url);
   if (!('error' in grant)) return grant;
   return {
     ...grant,

@@ -1,6 +1,5 @@
-import type { Reason, Status } from '@token-broker/keeper';
-import type { CredentialSettings } from '@token-broker/settings';
-import type { Broker } from '../broker';
+import type { Keeper, Reason, Status } from '@token-broker/keeper';
+import type { CredentialSettings, ReloadState, Settings } from '@token-broker/settings';
 import { VERSION } from '../version';
 
 type Attempt = Status['attempts'][number];
@@ -37,18 +36,25 @@ export interface CredentialReport {
 const seconds = (ms: number): number => Math.floor(ms / 1000);
 const ago = (ageMs: number): string => new Date(Date.now() - ageMs).toISOString();
 
-export function statusReport(broker: Broker): StatusReport {
-  const { settings, keepers, reloader } = broker;
+/** What a report is made from. */
+export interface StatusSources {
+  settings: Settings;
+  keepers: ReadonlyMap<string, Pick<Keeper, 'status'>>;
+  reload: ReloadState;
+  isReady: boolean;
+}
+
+export function statusReport({ settings, keepers, reload, isReady }: StatusSources): StatusReport {
   const entries = settings.credentials.flatMap((credential) => {
-    const status = keepers.byName.get(credential.name)?.status();
+    const status = keepers.get(credential.name)?.status();
     return status ? { credential, status } : [];
   });
-  const { problems, restartNeeded } = reloader.state;
+  const { problems, restartNeeded } = reload;
   const down = entries.find(({ status }) => !status.store.up)?.status.store;
   return {
     version: VERSION,
     time: ago(0),
-    ready: broker.isReady(),
+    ready: isReady,
     store: { kind: 'redis' in settings.store ? 'redis' : 'folder', up: !down, cause: down?.cause },
     config: {
       last_reload_successful: problems.length === 0,

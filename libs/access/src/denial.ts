@@ -1,0 +1,45 @@
+/** Why a request gets nothing. Its description never repeats text from the request. */
+export interface Denial {
+  status: number;
+  error: string;
+  description: string;
+  headers?: Record<string, string | string[]>;
+  /** The configured names that it can be counted under, as far as they are known. */
+  caller?: string;
+  credential?: string;
+}
+
+const REALM = 'realm="token-broker"';
+const BASIC_CHALLENGE = `Basic ${REALM}, charset="UTF-8"`;
+
+export const invalidRequest = (description: string): Denial => ({
+  status: 400,
+  error: 'invalid_request',
+  description,
+});
+
+export const forbidden = (description: string): Denial => ({
+  status: 403,
+  error: 'forbidden',
+  description,
+});
+
+export const invalidClient = (description: string): Denial => ({
+  status: 401,
+  error: 'invalid_client',
+  description,
+  headers: { 'WWW-Authenticate': BASIC_CHALLENGE },
+});
+
+/** RFC 6750 section 3: the challenge names an error only if a key was sent. */
+export function unauthorized(keyWasSent: boolean, alsoBasic = false): Denial {
+  const bearer = `Bearer ${REALM}${keyWasSent ? ', error="invalid_token"' : ''}`;
+  return {
+    status: 401,
+    error: 'unauthorized',
+    description: keyWasSent
+      ? 'the caller key is not known'
+      : 'send a caller key: Authorization: Bearer <key>',
+    headers: { 'WWW-Authenticate': alsoBasic ? [BASIC_CHALLENGE, bearer] : bearer },
+  };
+}

@@ -1,0 +1,41 @@
+import type { IncomingMessage } from 'node:http';
+import { invalidRequest, type Refusal } from './reply';
+
+const MAX_BODY_BYTES = 8 * 1024;
+const TOO_LARGE: Refusal = {
+  status: 413,
+  error: 'request_too_large',
+  description: `the body is larger than ${MAX_BODY_BYTES} bytes`,
+};
+const UNREADABLE = invalidRequest('the body is incomplete or compressed');
+const utf8 = new TextDecoder();
+
+/**
+ * The body as text, whatever its content type, so that `curl -d` works. A small body has usually
+ * arrived with its headers; only one that has not costs a promise.
+ */
+export function readBody(request: IncomingMessage): string | Refusal | Promise<string | Refusal> {
+  if (request.complete)
+    return textOf(request, (request.read() as Buffer | null) ?? Buffer.alloc(0));
+  return collect(request).then(
+    (bytes) => textOf(request, bytes),
+    () => UNREADABLE,
+  );
+}
+
+/** Reads to the end, so that the caller gets to read the reply, but keeps little past the limit. */
+async function collect(request: IncomingMessage): Promise<Buffer> {
+  const chunks: Buffer[] = [];
+  let size = 0;
+  for await (const chunk of request as AsyncIterable<Buffer>) {
+    if (size <= MAX_BODY_BYTES) chunks.push(chunk);
+    size += chunk.length;
+  }
+  return Buffer.concat(chunks);
+}
+
+function textOf({ headers }: IncomingMessage, bytes: Buffer): string | Refusal {
+  const encoding = headers['content-encoding'];
+  if (encoding && encoding.toLowerCase() !== 'identity') return UNREADABLE;
+  return bytes.length > MAX_BODY_BYTES ? TOO_LARGE : utf8.decode(bytes);
+}

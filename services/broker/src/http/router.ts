@@ -1,0 +1,120 @@
+// Takes a request to the route that it is for. It is given the routes, and knows none of its own.
+import type { IncomingMessage, RequestListener, ServerResponse } from 'node:http';
+import express from 'express';
+import { inBatches } from './batches';
+import { readBody } from './body';
+import { refuse, type Refusal } from './reply';
+
+/** It uses only node:http's own request and response. `body` is empty unless it `readsBody`. */
+export type Handler = (
+  request: IncomingMessage,
+  response: ServerResponse,
+  body: string,
+) => Promise<void> | void;
+
+export interface Route {
+  /** A GET route takes HEAD too. */
+  method: 'GET' | 'POST';
+  path: string;
+  handle: Handler;
+  readsBody?: true;
+  /** Express costs several times what such a route does, so its exact path is taken ahead of it. */
+  isHot?: true;
+}
+
+/** Takes every method and every URL that starts with `prefix`, untouched and ahead of Express. */
+export interface Mount {
+  prefix: string;
+  handle: Handler;
+  /** Sends the guard's refusal, and that for a bug. */
+  refuse: typeof refuse;
+}
+
+export interface Routing {
+  /** Comes before every route and mount. */
+  guard: (request: IncomingMessage) => Refusal | undefined;
+  routes: Route[];
+  mounts: Mount[];
+  noSuchRoute: Refusal;
+  onBug: (error: unknown) => void;
+}
+
+const BUG: Refusal = { status: 500, error: 'server_error', description: "see the broker's log" };
+
+export function createListener(routing: Routing): RequestListener {
+  const { guard, onBug } = routing;
+  const routes = routing.routes.map((route) => ({
+    ...route,
+    listener: catching(route.readsBody ? withBody(route.handle) : route.handle, refuse, onBug),
+  }));
+  const hotRoutes = routes
+    .filter(({ isHot }) => isHot)
+    .map((route) => ({ ...route, listener: inBatches(route.listener) }));
+  const mounts = routing.mounts.map((mount) => ({
+    ...mount,
+    listener: catching(mount.handle, mount.refuse, onBug),
+  }));
+  const app = createApp(routes, routing.noSuchRoute);
+
+  return (request, response) => {
+    const { method, url = '' } = request;
+    const hot = hotRoutes.find((route) => route.method === method && hasPath(url, route.path));
+    const mount = hot ? undefined : mounts.find(({ prefix }) => url.startsWith(prefix));
+    const refusal = guard(request);
+    if (refusal) return (mount?.refuse ?? refuse)(response, refusal);
+    const listener = (hot ?? mount)?.listener ?? app;
+    listener(request, response);
+  };
+}
+
+const hasPath = (url: string, path: string): boolean =>
+  url === path || (url.startsWith(path) && url[path.length] === '?');
+
+function createApp(
+  routes: (Route & { listener: RequestListener })[],
+  noSuchRoute: Refusal,
+): RequestListener {
+  const app = express().disable('x-powered-by');
+  for (const { method, path, listener } of routes) {
+    const allowed = method === 'GET' ? 'GET, HEAD' : 'POST';
+    app[method === 'GET' ? 'get' : 'post'](path, listener);
+    app.all(path, (_request, response) =>
+      refuse(response, {
+        status: 405,
+        error: 'method_not_allowed',
+        description: `this route takes ${allowed}`,
+        headers: { Allow: allowed },
+      }),
+    );
+  }
+  return app.use((_request, response) => refuse(response, noSuchRoute));
+}
+
+function withBody(handle: Handler): Handler {
+  return (request, response) => {
+    const goOn = (body: string | Refusal): Promise<void> | void =>
+      typeof body === 'string' ? handle(request, response, body) : refuse(response, body);
+    const body = readBody(request);
+    return body instanceof Promise ? body.then(goOn) : goOn(body);
+  };
+}
+
+/** A bug costs its own request, and no other. */
+function catching(
+  handle: Handler,
+  refuseWith: typeof refuse,
+  onBug: Routing['onBug'],
+): RequestListener {
+  const fail = (response: ServerResponse, error: unknown): void => {
+    onBug(error);
+    if (response.headersSent) response.destroy();
+    else refuseWith(response, BUG);
+  };
+  return (request, response) => {
+    try {
+      handle(request, response, '')?.catch((error: unknown) => fail(response, error));
+    } catch (error) {
+      fail(response, error);
+    }
+  };
+}

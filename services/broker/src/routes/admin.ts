@@ -1,0 +1,39 @@
+// The routes for an admin caller.
+import type { Reloader } from '@token-broker/settings';
+import { preferredType } from '../http/accept';
+import { refuse, send, sendJson } from '../http/reply';
+import type { Handler, Route } from '../http/router';
+import { PAGE_HEADERS, statusPage } from '../status/page';
+import type { StatusReport } from '../status/report';
+import type { Gate } from './gate';
+
+export function adminRoutes(
+  gate: Pick<Gate, 'access'>,
+  reloader: Pick<Reloader, 'reload'>,
+  report: () => StatusReport,
+): Route[] {
+  const status: Handler = (request, response) => {
+    // Basic is for a browser, which would also send it for another site's form: so never on a POST.
+    const denial = gate.access.denyUnlessAdmin(request.headers.authorization, { alsoBasic: true });
+    if (denial) return refuse(response, denial);
+    if (preferredType(request, ['json', 'html']) !== 'html')
+      return sendJson(response, 200, report());
+    send(response, 200, 'text/html; charset=utf-8', statusPage(report()), PAGE_HEADERS);
+  };
+
+  const reload: Handler = (request, response) => {
+    const denial = gate.access.denyUnlessAdmin(request.headers.authorization);
+    if (denial) return refuse(response, denial);
+    const { problems, restartNeeded } = reloader.reload();
+    if (problems.length === 0) {
+      return sendJson(response, 200, { reloaded: true, restart_needed: restartNeeded });
+    }
+    const description = 'the settings have problems; the old ones stay';
+    refuse(response, { status: 500, error: 'reload_failed', description, fields: { problems } });
+  };
+
+  return [
+    { method: 'GET', path: '/status', handle: status },
+    { method: 'POST', path: '/-/reload', handle: reload },
+  ];
+}

@@ -1,0 +1,66 @@
+// What the routes that hand out a token have in common.
+import type { ServerResponse } from 'node:http';
+import type { Grant } from '@token-broker/access';
+import type { Keeper, Token } from '@token-broker/keeper';
+import { refuse } from '../http/reply';
+import type { Metrics } from '../telemetry/metrics';
+import type { Admission, Pass } from './gate';
+
+const MAX_REFRESH_IN_SECONDS = 60;
+
+interface TokenFields {
+  access_token: string;
+  token_type: 'Bearer';
+  expires_in: number;
+  expires_at: number;
+  refresh_in: number;
+}
+
+export function tokenFields({ value, expiresInMs, refreshInMs }: Token): TokenFields {
+  // One second past the refresh, so that a caller who comes back then finds the successor.
+  const refreshIn = Math.floor(refreshInMs / 1000) + 1;
+  return {
+    access_token: value,
+    token_type: 'Bearer',
+    expires_in: Math.floor(expiresInMs / 1000),
+    expires_at: Math.floor((Date.now() + expiresInMs) / 1000),
+    refresh_in: Math.max(1, Math.min(MAX_REFRESH_IN_SECONDS, refreshIn)),
+  };
+}
+
+const lastBodies = new WeakMap<Keeper, TokenFields & { body: string }>();
+
+/** The fields as JSON. They change only once a second, so the text is made only then. */
+export function tokenBody({ token, keeper }: Pass): string {
+  const fields = tokenFields(token);
+  const last = lastBodies.get(keeper);
+  const isSame =
+    last?.access_token === fields.access_token &&
+    last.expires_in === fields.expires_in &&
+    last.refresh_in === fields.refresh_in;
+  if (isSame) return last.body;
+  const body = JSON.stringify(fields);
+  lastBodies.set(keeper, { ...fields, body });
+  return body;
+}
+
+/**
+ * Replies or refuses, and counts the request. With a live token it has done so when it returns,
+ * and returns nothing.
+ */
+export function answer<G extends Grant>(
+  response: ServerResponse,
+  metrics: Pick<Metrics, 'countRequest'>,
+  admit: () => Admission<G> | Promise<Admission<G>>,
+  reply: (pass: Pass<G>) => void,
+): Promise<void> | void {
+  const startedMs = performance.now();
+  const finish = (admission: Admission<G>): void => {
+    if ('error' in admission) refuse(response, admission);
+    else reply(admission);
+    const { credential, caller } = 'error' in admission ? admission : admission.grant;
+    metrics.countRequest(response.statusCode, startedMs, credential, caller);
+  };
+  const admission = admit();
+  return admission instanceof Promise ? admission.then(finish) : finish(admission);
+}

@@ -1,0 +1,62 @@
+// GET /token and POST /token/refresh: for a caller with a bearer key.
+import type { IncomingMessage } from 'node:http';
+import { invalidRequest } from '@token-broker/access';
+import { preferredType } from '../http/accept';
+import { JSON_TYPE, send, sendJson, TEXT_TYPE } from '../http/reply';
+import type { Handler, Route } from '../http/router';
+import type { Metrics } from '../telemetry/metrics';
+import type { Authorize, Gate, Pass } from './gate';
+import { answer, tokenBody, tokenFields } from './token-reply';
+
+export function tokenRoutes(gate: Gate, metrics: Pick<Metrics, 'countRequest'>): Route[] {
+  const get: Handler = (request, response) => {
+    const authorize: Authorize = (access) =>
+      access.toToken(request.headers.authorization, request.url);
+    const reply = (pass: Pass): void => {
+      if (prefersText(request)) send(response, 200, TEXT_TYPE, pass.token.value);
+      else send(response, 200, JSON_TYPE, tokenBody(pass));
+    };
+    return answer(response, metrics, () => gate.obtain(authorize), reply);
+  };
+
+  const refresh: Handler = (request, response, body) => {
+    const digest = rejectedDigest(body);
+    const authorize: Authorize = (access) => {
+      const grant = access.toToken(request.headers.authorization, request.url);
+      if ('error' in grant || digest !== '') return grant;
+      const problem =
+        'the body must be JSON with rejected_sha256, the 64 hex digits of the SHA-256 of the token';
+      return { ...invalidRequest(problem), caller: grant.caller, credential: grant.credential };
+    };
+    const reply = ({ token }: Pass): void =>
+      sendJson(response, 200, { ...tokenFields(token), replaced: token.digest !== digest });
+    return answer(response, metrics, () => gate.report(authorize, digest), reply);
+  };
+
+  return [
+    { method: 'GET', path: '/token', handle: get, isHot: true },
+    { method: 'POST', path: '/token/refresh', handle: refresh, readsBody: true },
+  ];
+}
+
+let last = { accept: '', prefersText: false };
+
+/** Callers send the same Accept header each time, so the last answer is remembered. */
+function prefersText(request: IncomingMessage): boolean {
+  const { accept } = request.headers;
+  if (!accept?.includes('text/')) return false;
+  if (accept !== last.accept) {
+    last = { accept, prefersText: preferredType(request, ['json', 'text']) === 'text' };
+  }
+  return last.prefersText;
+}
+
+/** Empty if the body holds none. */
+function rejectedDigest(body: string): string {
+  try {
+    const digest = (JSON.parse(body) as Record<string, unknown>).rejected_sha256;
+    return typeof digest === 'string' && /^[\da-f]{64}$/i.test(digest) ? digest.toLowerCase() : '';
+  } catch {
+    return '';
+  }
+}
