@@ -90,6 +90,7 @@ export class Broker {
       keepers: this.keepers.byName,
       reload: this.reloader.state,
       isReady: this.readiness.whyNot() === undefined,
+      issuerLogins: this.metrics.issuerLogins,
     });
   }
 

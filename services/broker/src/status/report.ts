@@ -1,5 +1,6 @@
 import type { Keeper, Reason, Status } from '@token-broker/keeper';
 import type { CredentialSettings, ReloadState, Settings } from '@token-broker/settings';
+import type { IssuerLogins } from '../telemetry/issuer-logins';
 import { VERSION } from '../version';
 
 type Attempt = Status['attempts'][number];
@@ -42,6 +43,7 @@ export interface StatusSources {
   keepers: ReadonlyMap<string, Pick<Keeper, 'status'>>;
   reload: ReloadState;
   isReady: boolean;
+  issuerLogins: Pick<IssuerLogins, 'of'>;
 }
 
 export function statusReport({ settings, keepers, reload, isReady }: StatusSources): StatusReport {

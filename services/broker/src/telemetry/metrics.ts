@@ -2,6 +2,7 @@ import { collectDefaultMetrics, Counter, Histogram, Registry } from 'prom-client
 import { OUTCOMES, TRIGGERS, type KeeperEvent } from '@token-broker/keeper';
 import type { Caller } from '@token-broker/settings';
 import { registerGauges, type Snapshot } from './gauges';
+import { IssuerLogins } from './issuer-logins';
 import { RequestMetrics } from './request-metrics';
 
 /** The label of a request that named no known caller or credential. No name can be this. */
@@ -13,6 +14,7 @@ const REPORT_OUTCOMES = ['replaced', 'kept', 'stale'] as const;
 export class Metrics {
   private readonly registry = new Registry();
   readonly contentType: string = this.registry.contentType;
+  readonly issuerLogins: IssuerLogins = new IssuerLogins(this.registry);
 
   private readonly setGauges = registerGauges(this.registry);
   private readonly requests = new RequestMetrics(this.registry);
