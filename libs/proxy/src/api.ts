@@ -1,0 +1,81 @@
+import type { IncomingMessage } from 'node:http';
+import { isLocal, openConnections, type Connections } from './connections';
+import { mayMean, readPath } from './path';
+import { invalid, NOT_FORWARDED, TOKEN_URL, type Problem } from './problem';
+
+export interface ApiOptions {
+  name: string;
+  url: string;
+  timeoutSeconds: number;
+  /** Where callers find it, such as `/proxy/jobs`. */
+  mount: string;
+  /** No call may reach one of these. */
+  tokenUrls: string[];
+}
+
+const SCHEME_AND_HOST = /^(https?:)?\/\/[^/?#]*/i;
+
+/** Equal for the names that are known to mean one server. */
+const serverOf = (url: URL): string =>
+  `${isLocal(url) ? 'localhost' : url.hostname.replace(/\.$/, '')}:${url.port}`;
+
+/** Where one API is, and which calls may go there. */
+export class Api {
+  private readonly url: URL;
+  /** The URL's path, with no slash at its end. */
+  private readonly base: string;
+  private readonly tokenPaths: string[][];
+  private opened: Promise<Connections> | undefined;
+
+  constructor(readonly options: ApiOptions) {
+    this.url = new URL(options.url);
+    this.base = this.url.pathname.replace(/\/$/, '');
+    this.tokenPaths = options.tokenUrls
+      .map((tokenUrl) => new URL(tokenUrl))
+      .filter((tokenUrl) => serverOf(tokenUrl) === serverOf(this.url))
+      .map(({ pathname }) => readPath(pathname)?.segments ?? []);
+  }
+
+  /** The path and query to ask the API for, or why there are none. The request is for `mount`. */
+  targetOf({ method, url = '', headers }: IncomingMessage): string | Problem {
+    // The reply to a TRACE would hold the token.
+    if (method === 'TRACE' || method === 'CONNECT') return NOT_FORWARDED;
+    // Java's client offers h2c with every call, and goes on in HTTP/1.1 if that is ignored.
+    if (headers.upgrade !== undefined && headers.upgrade !== 'h2c') {
+      return invalid('the proxy does not upgrade connections');
+    }
+    const coding = headers['transfer-encoding'];
+    if (coding !== undefined && coding.toLowerCase() !== 'chunked') {
+      return invalid('the only Transfer-Encoding that the proxy takes is chunked');
+    }
+
+    const rest = url.slice(this.options.mount.length);
+    const target = (rest.startsWith('/') ? this.base : this.url.pathname) + rest;
+    const queryAt = target.indexOf('?');
+    const reading = readPath(queryAt === -1 ? target : target.slice(0, queryAt));
+    if (!reading) return invalid("the path could lead out of the API's own");
+    return this.tokenPaths.some((path) => mayMean(reading, path)) ? TOKEN_URL : target;
+  }
+
+  /** A `Location` in the reply to `target`: through the proxy if it is in the API, else as it is. */
+  relocate(location: string, target: string): string {
+    const asked = this.url.origin + target;
+    if (!URL.canParse(location, asked)) return location;
+    const { origin, pathname, search, hash } = new URL(location, asked);
+    if (origin !== this.url.origin || !this.contains(pathname)) return location;
+
+    // Parsing changes the spelling, which a signed link would not survive.
+    const written = location.replace(SCHEME_AND_HOST, '');
+    const path = written.startsWith('/') && this.contains(written) ? written : undefined;
+    return this.options.mount + (path ?? pathname + search + hash).slice(this.base.length);
+  }
+
+  /** Opened by the first call. They need no closing: an idle connection ends by itself. */
+  connections(): Promise<Connections> {
+    return (this.opened ??= openConnections(this.url, this.options.timeoutSeconds));
+  }
+
+  private contains(path: string): boolean {
+    return path.startsWith(this.base) && /^($|[/?#])/.test(path.slice(this.base.length));
+  }
+}

@@ -1,0 +1,135 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { Api } from './api';
+import type { Connections } from './connections';
+import { Exchange, type Outcome } from './exchange';
+import { requestHeaders } from './headers';
+import { problemOf, type Problem } from './problem';
+import type { Upload } from './upload';
+
+/** RFC 9110 section 9.2.2. */
+const IDEMPOTENT = ['GET', 'HEAD', 'OPTIONS', 'PUT', 'DELETE'];
+
+export interface Tokens {
+  /** Says that the API refused the token. Resolves when it has been replaced, or will not be. */
+  report(token: string): Promise<void>;
+  /** The live token, if there is one and this call may still use it. */
+  current(): string | undefined;
+}
+
+export interface Call {
+  request: IncomingMessage;
+  response: ServerResponse;
+  api: Api;
+  /** From `api.targetOf`. */
+  target: string;
+  /** The token to try first. */
+  token: string;
+  tokens: Tokens;
+}
+
+export interface Result {
+  /** How often the call was sent again. */
+  retries: number;
+  /** Set if the caller is there and has had no reply: it is to be told this. */
+  problem?: Problem;
+  /** Set if the API's reply broke off, and the caller's connection with it. */
+  breakage?: Problem;
+}
+
+/** One call on its way: when it is sent again, and when its reply is passed on. */
+export class Delivery {
+  private exchange: Exchange | undefined;
+  private retries = 0;
+  private hasReconnected = false;
+  private readonly closed: Promise<void>;
+
+  constructor(
+    private readonly call: Call,
+    private readonly upload: Upload | undefined,
+    private readonly report: (token: string) => Promise<void>,
+    private readonly callerGraceMs: number,
+  ) {
+    this.closed = new Promise((resolve) =>
+      call.response.on('close', () => {
+        this.exchange?.cancel();
+        resolve();
+      }),
+    );
+  }
+
+  /** Resolves when the reply has left, or the caller has, or with a problem. */
+  async run(): Promise<Result> {
+    const outcome = await this.sendAndHeal();
+    this.upload?.dropCopy();
+    const { retries } = this;
+    if (outcome.kind !== 'answered' && this.isCallerGone()) return { retries };
+    if (outcome.kind === 'failed') return { retries, problem: this.problemOf(outcome.error) };
+
+    if (outcome.kind === 'rejected') outcome.passOn();
+    await this.closed;
+    const breakage = this.exchange?.breakage;
+    return { retries, breakage: breakage && this.problemOf(breakage) };
+  }
+
+  private async sendAndHeal(): Promise<Outcome> {
+    const { token, tokens } = this.call;
+    const outcome = await this.sendAndReconnect(token);
+    if (outcome.kind !== 'rejected') return outcome;
+
+    // Even if this call cannot be sent again: the caller's next one then finds the new token.
+    await this.report(token);
+    const successor = tokens.current();
+    if (successor === undefined || successor === token || !this.canSendAgain()) return outcome;
+    this.retries += 1;
+    return this.sendAndReconnect(successor);
+  }
+
+  private async sendAndReconnect(token: string): Promise<Outcome> {
+    const outcome = await this.send(token, 'pooled');
+    if (outcome.kind !== 'failed' || this.hasReconnected || !this.canSendAgain()) return outcome;
+
+    const isLost = this.problemOf(outcome.error).type === 'connection_terminated';
+    const isHarmless = !outcome.wasSent || IDEMPOTENT.includes(this.call.request.method ?? '');
+    if (!isLost || !isHarmless) return outcome;
+    this.hasReconnected = true;
+    this.retries += 1;
+    return this.send(token, 'fresh');
+  }
+
+  private async send(token: string, way: keyof Connections): Promise<Outcome> {
+    const { request, response, api, target } = this.call;
+    let connections: Connections;
+    try {
+      connections = await api.connections();
+    } catch (error) {
+      return { kind: 'failed', error: error as Error, wasSent: false };
+    }
+    // The API's silences end sooner, so this one ends a caller that has stopped sending or reading.
+    request.socket.setTimeout(api.options.timeoutSeconds * 1000 + this.callerGraceMs);
+
+    return new Promise((settle) => {
+      this.exchange?.cancel();
+      this.exchange = new Exchange(response, (location) => api.relocate(location, target), settle);
+      if (this.isCallerGone()) this.exchange.cancel();
+      const message = {
+        method: request.method ?? 'GET',
+        path: target,
+        headers: requestHeaders(request, token),
+        body: this.upload?.open(),
+      };
+      connections[way](message, this.exchange);
+    });
+  }
+
+  private canSendAgain(): boolean {
+    return !this.isCallerGone() && (this.upload?.canStartOver() ?? true);
+  }
+
+  private isCallerGone(): boolean {
+    return this.call.request.socket.destroyed;
+  }
+
+  private problemOf(error: Error): Problem {
+    return problemOf(error, this.call.api.options.timeoutSeconds);
+  }
+}

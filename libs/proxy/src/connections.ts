@@ -1,0 +1,80 @@
+import { unescape } from 'node:querystring';
+import { getProxyForUrl } from 'proxy-from-env';
+import type { Dispatcher, Pool } from 'undici';
+
+/** An idle connection is kept for 4 s, or for as long as the API offers, up to this. */
+const MAX_IDLE_MS = 30_000;
+
+export interface Message {
+  method: string;
+  path: string;
+  /** Names and values in turn. */
+  headers: string[];
+  body: Dispatcher.DispatchOptions['body'];
+}
+
+export type Send = (message: Message, handler: Dispatcher.DispatchHandler) => void;
+
+export interface Connections {
+  /** On an idle connection, if there is one. */
+  pooled: Send;
+  /** On a connection of its own. Where one idle connection was dead, the next may be too. */
+  fresh: Send;
+}
+
+export const isLocal = ({ hostname }: URL): boolean =>
+  /^(localhost|127(\.\d+){3}|\[::1\])$/.test(hostname);
+
+/** HTTPS_PROXY and NO_PROXY apply, as a tunnel. */
+export async function openConnections(url: URL, timeoutSeconds: number): Promise<Connections> {
+  // Loaded here, so that a broker that forwards nothing does not pay for it.
+  const undici = await import('undici');
+  const { origin } = url;
+  const timeout = Math.ceil(timeoutSeconds * 1000);
+  const limits = {
+    connectTimeout: timeout,
+    headersTimeout: timeout,
+    bodyTimeout: timeout,
+    keepAliveMaxTimeout: MAX_IDLE_MS,
+  };
+  // Plain HTTP is allowed on loopback because it stays here; a proxy would carry it away.
+  const outbound = url.protocol === 'http:' && isLocal(url) ? '' : getProxyForUrl(url.href);
+
+  const direct = (options: Pool.Options): Send => {
+    const pool = new undici.Pool(origin, options);
+    return (message, handler) => pool.dispatch(message, handler);
+  };
+  const tunnelled = (options: Pool.Options): Send => {
+    const proxy = new URL(outbound);
+    const agent = new undici.ProxyAgent({
+      ...options,
+      uri: proxy.origin,
+      token: loginOf(proxy),
+      proxyTls: { timeout },
+      requestTls: { timeout },
+      clientFactory: (proxyUrl, connector) =>
+        new undici.Pool(proxyUrl, { ...limits, ...connector }),
+    });
+    return (message, handler) =>
+      agent.dispatch({ ...message, origin, headers: byName(message.headers) }, handler);
+  };
+  const open = outbound === '' ? direct : tunnelled;
+  return { pooled: open(limits), fresh: open({ ...limits, pipelining: 0 }) };
+}
+
+function loginOf({ username, password }: URL): string | undefined {
+  if (username === '') return undefined;
+  return `Basic ${Buffer.from(unescape(`${username}:${password}`)).toString('base64')}`;
+}
+
+/** Given a list, ProxyAgent would keep only the last value of a repeated header. */
+function byName(headers: string[]): Record<string, string | string[]> {
+  const fields = new Map<string, [name: string, value: string | string[]]>();
+  for (let index = 0; index < headers.length; index += 2) {
+    const [name = '', value = ''] = headers.slice(index, index + 2);
+    const field = fields.get(name.toLowerCase());
+    if (field) field[1] = [field[1], value].flat();
+    else fields.set(name.toLowerCase(), [name, value]);
+  }
+  return Object.fromEntries(fields.values());
+}

@@ -1,0 +1,75 @@
+import type { ServerResponse } from 'node:http';
+import { Delivery, type Call, type Result, type Tokens } from './call';
+import { tooManyCalls } from './problem';
+import { Upload, type Allowance } from './upload';
+
+const MIB = 1024 * 1024;
+
+export const LIMITS = {
+  /** In flight at once, for each API. */
+  calls: 512,
+  /** The largest body that is copied for a retry, and all such copies together. */
+  copyBytes: 5 * MIB,
+  allCopiesBytes: 32 * MIB,
+  /** How much longer than the API a caller may be silent in the middle of a call. */
+  callerGraceMs: 30_000,
+};
+export type Limits = typeof LIMITS;
+
+/** Forwards a replica's calls, within the limits that they share. It outlives reloads. */
+export class Forwarder {
+  /** By the API's name. */
+  private readonly callsInFlight = new Map<string, number>();
+  /** By token. */
+  private readonly reportsInFlight = new Map<string, Promise<void>>();
+  private readonly allowance: Allowance;
+
+  constructor(private readonly limits: Limits = LIMITS) {
+    this.allowance = { eachBytes: limits.copyBytes, freeBytes: limits.allCopiesBytes };
+  }
+
+  /** Resolves when the reply has left, or the caller has, or with a problem to tell the caller. */
+  async forward(call: Call): Promise<Result> {
+    const { request, response, tokens } = call;
+    const { name } = call.api.options;
+    if (!response.socket && !request.socket.destroyed) await turnOf(response);
+    if (request.socket.destroyed) return { retries: 0 };
+    if (this.count(name, 0) >= this.limits.calls) {
+      return { retries: 0, problem: tooManyCalls(this.limits.calls) };
+    }
+
+    const upload = Upload.of(request, this.allowance);
+    const report = (token: string): Promise<void> => this.reportOnce(token, tokens);
+    this.count(name, +1);
+    try {
+      return await new Delivery(call, upload, report, this.limits.callerGraceMs).run();
+    } finally {
+      this.count(name, -1);
+      upload?.end();
+    }
+  }
+
+  private count(name: string, change: number): number {
+    const calls = (this.callsInFlight.get(name) ?? 0) + change;
+    this.callsInFlight.set(name, calls);
+    return calls;
+  }
+
+  private reportOnce(token: string, tokens: Tokens): Promise<void> {
+    let report = this.reportsInFlight.get(token);
+    if (!report) {
+      report = tokens.report(token).finally(() => this.reportsInFlight.delete(token));
+      this.reportsInFlight.set(token, report);
+    }
+    return report;
+  }
+}
+
+/** A pipelined call waits for those before it: until then, its response would not hear of a close. */
+function turnOf(response: ServerResponse): Promise<void> {
+  const request = response.req;
+  return new Promise((resolve) => {
+    response.once('socket', resolve);
+    request.once('close', resolve);
+  });
+}

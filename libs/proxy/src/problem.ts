@@ -1,0 +1,71 @@
+/** Why the proxy answers a call itself. The description holds no text from the call. */
+export interface Problem {
+  status: number;
+  error: string;
+  description: string;
+  /** The proxy error type of RFC 9209. */
+  type: string;
+}
+
+export const invalid = (description: string): Problem => ({
+  status: 400,
+  error: 'invalid_request',
+  description,
+  type: 'http_request_error',
+});
+
+export const TOKEN_URL: Problem = {
+  status: 403,
+  error: 'forbidden',
+  description: 'a token URL cannot be called through the proxy',
+  type: 'http_request_denied',
+};
+
+export const NOT_FORWARDED: Problem = {
+  status: 405,
+  error: 'method_not_allowed',
+  description: 'TRACE and CONNECT are not forwarded',
+  type: 'http_request_error',
+};
+
+export const tooManyCalls = (limit: number): Problem => ({
+  status: 503,
+  error: 'too_many_calls',
+  description: `this replica already has ${limit} calls to this API in flight`,
+  type: 'connection_limit_reached',
+});
+
+const TIMEOUTS: Record<string, string> = {
+  UND_ERR_CONNECT_TIMEOUT: 'connection_timeout',
+  UND_ERR_HEADERS_TIMEOUT: 'http_response_timeout',
+  UND_ERR_BODY_TIMEOUT: 'connection_read_timeout',
+};
+
+/** The first that matches an error's code, or else its name, counts. */
+const FAILURES: [code: RegExp, type: string, words: string][] = [
+  [/^(UND_ERR_SOCKET|ECONNRESET|EPIPE)$/, 'connection_terminated', 'the connection was lost'],
+  [/^ECONNREFUSED$/, 'connection_refused', 'the connection was refused'],
+  [/^(ENOTFOUND|EAI_)/, 'dns_error', 'the host name was not resolved'],
+  [/CERT|^UNABLE_TO_|PRX_TLS/, 'tls_certificate_error', 'the certificate is not trusted'],
+  [/^ERR_(SSL|TLS)_/, 'tls_protocol_error', 'TLS failed'],
+  [/^(HPE_|HTTPParser)|OVERFLOW|MISMATCH/, 'http_protocol_error', 'the reply is not valid HTTP'],
+  [/^ERR_INVALID_URL$/, 'proxy_configuration_error', 'the proxy variable is not a valid URL'],
+];
+
+/** Takes only codes from the error: its other fields can hold the call, or the reply. */
+export function problemOf(error: NodeJS.ErrnoException, timeoutSeconds: number): Problem {
+  const code = error.code ?? error.name;
+  const timeout = TIMEOUTS[code];
+  if (timeout) {
+    const description = `the API did not answer within ${timeoutSeconds} s`;
+    return { status: 504, error: 'api_timeout', description, type: timeout };
+  }
+  const [, type = 'destination_unavailable', words = 'the connection failed'] =
+    FAILURES.find(([pattern]) => pattern.test(code)) ?? [];
+  const tunnelStatus = /^Proxy response \((\d+)\)/.exec(error.message)?.[1];
+  const cause = tunnelStatus
+    ? `the outbound proxy answered HTTP ${tunnelStatus}`
+    : `${words} (${code})`;
+  const description = `the call to the API failed: ${cause}`;
+  return { status: 502, error: 'api_unreachable', description, type };
+}
