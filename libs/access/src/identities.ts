@@ -1,5 +1,5 @@
 import { hash } from 'node:crypto';
-import type { Caller, Settings } from '@token-broker/settings';
+import { callersOf, type Caller, type Settings } from '@token-broker/settings';
 import type { IdAndSecret } from './authorization';
 
 /** Who is calling: each method takes one kind of proof. */
@@ -9,12 +9,10 @@ export class Identities {
   private readonly anonymous: Caller | undefined;
   private readonly byKeyDigest: Map<string, Caller>;
 
-  constructor({ callers, credentials, keyNeeded }: Settings) {
-    const everything = credentials.map(({ name }) => name);
-    this.anonymous = keyNeeded
-      ? undefined
-      : { name: 'anonymous', keyDigests: [], credentials: everything, admin: true };
-    this.callers = this.anonymous ? [this.anonymous] : callers;
+  constructor(settings: Settings) {
+    const { callers, keyNeeded } = settings;
+    this.callers = callersOf(settings);
+    this.anonymous = keyNeeded ? undefined : this.callers[0];
     this.byKeyDigest = new Map(
       callers.flatMap((caller) => caller.keyDigests.map((digest) => [digest, caller])),
     );

@@ -1,3 +1,4 @@
+export { callersOf, impliedCredential } from './implied';
 export { loadSettings } from './load';
 export { toLines } from './problems';
 export { Environment, type Origin } from './read/environment';

@@ -1,4 +1,4 @@
-import { generateKeyPairSync, hash } from 'node:crypto';
+import { generateKeyPairSync, hash, KeyObject } from 'node:crypto';
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { inspect } from 'node:util';
@@ -36,7 +36,7 @@ test('two variables give a whole credential, with the documented defaults', () =
     clientId: 'abc',
     secrets: ['hush'],
     auth: 'client_secret_jwt',
-    assertion: { algorithm: 'HS512', audience: tokenUrl, lifetimeSeconds: 45, jti: false },
+    assertion: { algorithm: 'HS512', audience: tokenUrl, lifetimeSeconds: 45 },
     timeoutSeconds: 10,
     refreshAheadSeconds: 180,
     replaceAfterSeconds: 30,
@@ -87,7 +87,10 @@ test('secrets come from text, files and variables, and never show when printed',
     {
       name: 'default',
       keyDigests: [hash('sha256', files.k)],
+      keys: [expect.any(KeyObject)],
+      dialect: 'standard',
       credentials: ['default'],
+      apis: [],
       admin: true,
     },
   ]);

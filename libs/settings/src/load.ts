@@ -7,7 +7,9 @@ import type { Settings } from './settings';
 import { checkShape } from './shape/check';
 
 /** `files` knows every file that was read, or looked for. */
-export type Loaded = { files: Files } & ({ settings: Settings } | { problems: string[] });
+export type Loaded = { files: Files } & (
+  { settings: Settings; warnings: string[] } | { problems: string[] }
+);
 
 /**
  * The one way to settings: at start-up, on a reload, and for `check`. It uses no network.
@@ -19,6 +21,8 @@ export function loadSettings(origin: Origin): Loaded {
   if (!input) return { files, problems: toLines(unread) };
   const { parts, problems: misshapen } = checkShape(input.tree);
   const { settings, problems: unresolved } = resolve(parts, input.folders);
-  const problems = toLines([...unread, ...misshapen, ...unresolved], input.places);
-  return settings && problems.length === 0 ? { files, settings } : { files, problems };
+  const found = [...unread, ...misshapen, ...unresolved];
+  const problems = found.filter(({ isWarning }) => !isWarning);
+  if (!settings || problems.length > 0) return { files, problems: toLines(problems, input.places) };
+  return { files, settings, warnings: toLines(found, input.places) };
 }

@@ -84,13 +84,13 @@ test('in a credential', () => {
   }).toMatchInlineSnapshot(`
    {
      "account": [
-       "CB_CLIENT_ID: has the same token URL and client id as a, so the two would share one lockout; keep one of them",
+       "CB_CLIENT_ID: has the same token URL, client id, scope and params as a, so the two would hold one token; keep one of them",
      ],
      "algorithm": [
        "b.yaml:5: credentials.a.assertion.algorithm: does not fit client_secret_jwt; use HS256, HS384 or HS512",
      ],
      "asKey": [
-       "b.yaml:5: unknown setting; use one of: environment, tokenUrl, allowInsecureHttp, clientId, secrets, auth, assertion, scope, timeoutSeconds, refreshAheadSeconds, replaceAfterSeconds, budget, paused",
+       "b.yaml:5: unknown setting; use one of: environment, tokenUrl, allowInsecureHttp, clientId, secrets, auth, assertion, scope, params, headers, bodyFormat, basicEncoding, tls, tokenLifetimeSeconds, revokesOldToken, timeoutSeconds, refreshAheadSeconds, replaceAfterSeconds, budget, paused",
      ],
      "asPath": [
        "b.yaml:4: credentials.a.secrets[0]: the file that it names does not exist; create it or correct the path",
@@ -231,7 +231,7 @@ test('in the rest of the file', () => {
        "b.yaml: is larger than 1 MiB; is it the right file?",
      ],
      "caller": [
-       "b.yaml:2: callers.a.keys: is missing; give it a value",
+       "b.yaml:2: callers.a.keys: is missing; give it a value, or set loginOf",
        "b.yaml:3: callers.b.keys[0]: is shorter than 16 characters; make one with keygen",
        "b.yaml:4: callers.c.keys[0].sha256: must be the 64 hex digits that keygen prints",
        "b.yaml:7: callers.d.credentials: is an empty list; add an entry",

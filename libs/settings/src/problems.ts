@@ -9,13 +9,15 @@ export interface Problem {
   message: string;
   /** The setting's last key may be a secret in the wrong place, so only its line is shown. */
   isNameHidden?: boolean;
+  /** The settings can be used all the same. */
+  isWarning?: boolean;
 }
 
-export type Report = (at: Path, message: string) => void;
+export type Report = (at: Path, message: string, options?: { isWarning: boolean }) => void;
 
 /** Reports with paths that start at a section. */
 export function within(report: Report, ...section: Path): Report {
-  return (at, message) => report([...section, ...at], message);
+  return (at, ...rest) => report([...section, ...at], ...rest);
 }
 
 /** Where settings were written. */
@@ -61,4 +63,9 @@ export function nearest(word: string, known: readonly string[]): string | undefi
 export function suggestion(word: string, known: readonly string[]): string {
   const match = nearest(word, known);
   return match === undefined ? `use one of: ${known.join(', ')}` : `did you mean ${match}?`;
+}
+
+export function unknownName(kind: 'credential' | 'API', name: string, known: string[]): string {
+  const advice = known.length > 0 ? suggestion(name, known) : 'none is configured';
+  return `there is no ${kind} "${name}"; ${advice}`;
 }

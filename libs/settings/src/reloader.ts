@@ -1,3 +1,4 @@
+import { impliedChanges } from './implied';
 import { loadSettings } from './load';
 import type { Origin } from './read/environment';
 import type { Files } from './read/files';
@@ -14,11 +15,13 @@ export interface ReloadState {
   problems: string[];
   /** Settings that differ from the running ones until the next start. */
   restartNeeded: string[];
+  /** What the last reload that was applied may have done by mistake. */
+  warnings: string[];
 }
 
 /** The one path for a changed file, SIGHUP and POST /-/reload: validate, then swap as a whole. */
 export class Reloader {
-  state: ReloadState = { problems: [], restartNeeded: [] };
+  state: ReloadState = { problems: [], restartNeeded: [], warnings: [] };
   private isStopped = false;
   private lastSeen: string | undefined;
   private readonly timer = setInterval(() => this.poll(), POLL_MS).unref();
@@ -42,9 +45,11 @@ export class Reloader {
       return this.state;
     }
     const { settings, restartNeeded } = withoutRestart(this.running, loaded.settings);
+    const warnings = [...loaded.warnings, ...impliedChanges(this.running, settings)];
     this.running = settings;
     this.apply(settings);
-    this.state = { problems: [], restartNeeded };
+    this.state = { problems: [], restartNeeded, warnings };
+    for (const warning of warnings) this.log.warn({}, warning);
     if (restartNeeded.length === 0) this.log.info({}, 'settings reloaded');
     else this.log.warn({ restartNeeded }, 'settings reloaded, except those that need a restart');
     return this.state;

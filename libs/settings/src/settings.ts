@@ -7,7 +7,10 @@ import type { Config } from './shape/schema';
 
 export interface CredentialSettings {
   name: string;
-  /** A digest of the token URL and the client id: what the issuer would lock out. */
+  /**
+   * A digest of the token URL and the client id: what the issuer would lock out. Credentials
+   * that share one have different slots and the same budget.
+   */
   account: string;
   request: TokenRequest;
   secrets: KeyObject[];
@@ -16,13 +19,30 @@ export interface CredentialSettings {
   replaceAfterSeconds: number;
   budget: { burst: number; refillSeconds: number };
   paused: boolean;
+  /** Each mint ends the token before it. */
+  revokesOldToken: boolean;
+}
+
+export interface ApiSettings {
+  name: string;
+  /** http or https, with no login, query or fragment. It may end in a slash. */
+  url: string;
+  credential: string;
+  timeoutSeconds: number;
 }
 
 export interface Caller {
   name: string;
-  /** Hex SHA-256. The keys themselves are not kept. */
+  /** Hex SHA-256, of every key. */
   keyDigests: string[];
+  /** Those of its keys that were given in clear, and so can check an assertion. */
+  keys: KeyObject[];
+  /** The credential whose client id and secrets are a login too. No other caller has that id. */
+  loginOf?: string;
+  dialect: 'careerbuilder' | 'standard';
+  /** Those whose tokens it may see: none, if it may only call APIs. */
   credentials: string[];
+  apis: string[];
   admin: boolean;
 }
 
@@ -41,6 +61,7 @@ export interface Settings {
   listen: ListenSettings;
   store: StoreSettings;
   credentials: CredentialSettings[];
+  apis: ApiSettings[];
   callers: Caller[];
   /** Whether requests must show a caller key. */
   keyNeeded: boolean;

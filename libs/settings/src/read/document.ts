@@ -25,6 +25,8 @@ const ADVICE: Partial<Record<yaml.ErrorCode, string>> = {
 const GENERAL_ADVICE = `not valid YAML: check the indentation, or ${QUOTE}`;
 const BAD_ALIASES =
   'its aliases are circular, too many, or merge what is no section; write them out';
+const NAMED_ENTRIES = ['credentials', 'apis', 'callers'];
+const NEVER_EMPTY = ['tokenUrl', 'environment', 'credential'];
 
 /** `name` is the file's, for messages. */
 export function readDocument(file: FileText, name: string): Document {
@@ -123,9 +125,10 @@ function scalarProblem(scalar: yaml.Scalar, isSecret: boolean, text: string): st
  */
 function withoutEmpties(node: unknown, path: Path): unknown {
   if (node !== null) return mapChildren(node, path, withoutEmpties);
-  const [section, , field] = path;
-  if (path.length === 2 && (section === 'credentials' || section === 'callers')) return {};
-  if (section === 'callers' && field === 'credentials') return [];
-  if (field === 'tokenUrl' || field === 'environment') return null;
-  return markIn(configSchema, path) === 'secret' ? null : undefined;
+  const [section, , field] = path.map(String);
+  if (path.length === 2 && NAMED_ENTRIES.includes(section ?? '')) return {};
+  if (section === 'callers' && (field === 'credentials' || field === 'apis')) return [];
+  const mark = markIn(configSchema, path);
+  const isSecret = mark === 'secret' || mark === 'textOrSecret';
+  return isSecret || NEVER_EMPTY.includes(field ?? '') ? null : undefined;
 }

@@ -21,7 +21,8 @@ export interface Given {
 const WITH_FILE_FORM = ['CB_CLIENT_ID', 'CB_CLIENT_SECRET', 'BROKER_CALLER_KEY', 'REDIS_URL'];
 const KNOWN = [
   ...WITH_FILE_FORM.flatMap((name) => [name, `${name}_FILE`]),
-  ...['CB_ENVIRONMENT', 'CB_TOKEN_URL', 'BROKER_CONFIG', 'BROKER_HOST', 'BROKER_STATE_DIR'],
+  ...['CB_ENVIRONMENT', 'CB_TOKEN_URL', 'CB_API_URL'],
+  ...['BROKER_CONFIG', 'BROKER_HOST', 'BROKER_STATE_DIR'],
   ...['BROKER_URL', 'PORT', 'LOG_LEVEL'],
 ];
 

@@ -1,9 +1,14 @@
 import { resolve } from 'node:path';
+import { isLoopback } from '@token-broker/issuer';
 import type { Path, Places, Problem } from '../problems';
 import { isTree, type Tree } from '../shape/fields';
 import type { Environment, Given } from './environment';
 
 type Overlay = { problems: Problem[] } & Pick<Places, 'variableOf'>;
+
+// The image sets BROKER_HOST=auto: every address, unless the file names one.
+const UNREACHABLE =
+  'is loopback, so other containers cannot reach this broker; remove it unless the broker is a sidecar';
 
 /** Writes the variables' settings into the file's, so that one schema checks both. */
 export function overlay(tree: Tree, environment: Environment, lineOf: Places['lineOf']): Overlay {
@@ -24,7 +29,13 @@ export function overlay(tree: Tree, environment: Environment, lineOf: Places['li
   };
 
   set(['listen', 'port'], environment.get('PORT'));
-  set(['listen', 'host'], environment.get('BROKER_HOST'));
+  const host = environment.get('BROKER_HOST');
+  const hostInFile = branch(tree, ['listen']).host;
+  if (host?.value !== 'auto') set(['listen', 'host'], host);
+  else if (hostInFile === undefined) set(['listen', 'host'], host, '::');
+  else if (typeof hostInFile === 'string' && isLoopback(hostInFile)) {
+    problems.push({ at: ['listen', 'host'], message: UNREACHABLE, isWarning: true });
+  }
   const level = environment.get('LOG_LEVEL');
   set(['logLevel'], level, level?.value.toLowerCase());
   const directory = environment.get('BROKER_STATE_DIR');
@@ -48,6 +59,9 @@ export function overlay(tree: Tree, environment: Environment, lineOf: Places['li
     set([...path, 'environment'], cbEnvironment);
     set([...path, 'tokenUrl'], tokenUrl);
   }
+
+  const apiUrl = environment.get('CB_API_URL');
+  if (apiUrl) define('apis', apiUrl, { url: apiUrl.value });
 
   const key = environment.getOrRead('BROKER_CALLER_KEY');
   if (key) define('callers', key, { keys: [key.value], admin: true });

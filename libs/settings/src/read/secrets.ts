@@ -23,6 +23,7 @@ export function withSecrets(tree: Tree, fromFile: FromFile, environment: Environ
   function fetched(node: unknown, path: Path): unknown {
     const mark = markIn(configSchema, path);
     if (mark === 'secret') return secretIn(node);
+    if (mark === 'textOrSecret') return typeof node === 'string' ? node : secretIn(node);
     const file = mark === 'file' && text.safeParse(node).data;
     return file ? fromFile(file) : mapChildren(node, path, fetched);
   }

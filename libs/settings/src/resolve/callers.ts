@@ -1,38 +1,79 @@
 import { hash, KeyObject } from 'node:crypto';
-import { suggestion, within, type Report } from '../problems';
-import type { Caller } from '../settings';
+import { unknownName, within, type Path, type Report } from '../problems';
+import type { ApiSettings, Caller } from '../settings';
 import type { Parts } from '../shape/check';
 import { textOf } from '../shape/fields';
+import type { Config } from '../shape/schema';
+
+type Entry = Config['callers'][string];
 
 const MIN_KEY_LENGTH = 16;
-// BROKER_CALLER_KEY also gives `token` and `status` their key, so it is often left set.
-const UNSET_IT = 'if it is set for "status" or "token", unset it here';
 
-export function resolveCallers(parts: Parts, reportAtTop: Report): Caller[] {
-  const known = [...parts.credentials.keys()];
-  const owners = new Map<string, string>();
-  return [...parts.callers].map(([name, { sound }]) => {
+export function resolveCallers(parts: Parts, apis: ApiSettings[], reportAtTop: Report): Caller[] {
+  return [...parts.callers].map(([name, { sound, whole }]) => {
     const report = within(reportAtTop, 'callers', name);
-    const { keys = [], credentials = known, admin = false } = sound;
-    credentials.forEach((wanted, index) => {
-      if (known.includes(wanted) || known.length === 0) return;
-      const message = `there is no credential "${wanted}"; ${suggestion(wanted, known)}`;
-      report(['credentials', index], message);
-    });
-
-    const keyDigests = keys.map((key, index) => {
+    checkNames(sound, parts, report);
+    if (whole) checkUse(whole, report);
+    const { keys = [], loginOf, admin = false } = sound;
+    keys.forEach((key, index) => {
       const problem = key instanceof KeyObject && keyProblem(textOf(key));
       if (problem) report(['keys', index], `${problem}; make one with keygen`);
-      const digest =
-        key instanceof KeyObject ? hash('sha256', key.export()) : key.sha256.toLowerCase();
-      const owner = owners.get(digest) ?? name;
-      const advice = name === 'default' ? UNSET_IT : 'make another with keygen';
-      if (owner !== name) report(['keys', index], `is also a key of ${owner}; ${advice}`);
-      owners.set(digest, owner);
-      return digest;
     });
-    return { name, keyDigests, credentials: [...new Set(credentials)], admin };
+
+    const credentials = credentialsOf(sound, [...parts.credentials.keys()]);
+    const usualApis = apis.filter((api) => credentials.includes(api.credential));
+    return {
+      name,
+      keyDigests: keys.map((key) =>
+        key instanceof KeyObject ? hash('sha256', key.export()) : key.sha256.toLowerCase(),
+      ),
+      keys: keys.filter((key) => key instanceof KeyObject),
+      loginOf,
+      dialect: sound.dialect ?? (loginOf ? 'careerbuilder' : 'standard'),
+      credentials,
+      apis: [...new Set(sound.apis ?? usualApis.map((api) => api.name))],
+      admin,
+    };
   });
+}
+
+/** A caller that names anything gets only the tokens that it names. */
+function credentialsOf({ loginOf, credentials, apis }: Partial<Entry>, all: string[]): string[] {
+  if (!loginOf && !credentials && !apis) return all;
+  return [...new Set([...(loginOf ? [loginOf] : []), ...(credentials ?? [])])];
+}
+
+function checkNames(
+  { loginOf, credentials, apis }: Partial<Entry>,
+  parts: Parts,
+  report: Report,
+): void {
+  const checkCredential = (name: string, at: Path): void => {
+    // That there is no credential at all is a problem of its own.
+    if (parts.credentials.has(name) || parts.credentials.size === 0) return;
+    report(at, unknownName('credential', name, [...parts.credentials.keys()]));
+  };
+  if (loginOf) checkCredential(loginOf, ['loginOf']);
+  credentials?.forEach((name, index) => checkCredential(name, ['credentials', index]));
+  apis?.forEach((name, index) => {
+    if (!parts.apis.has(name))
+      report(['apis', index], unknownName('API', name, [...parts.apis.keys()]));
+  });
+  if (loginOf && parts.credentials.get(loginOf)?.sound.auth === 'private_key_jwt') {
+    report(
+      ['loginOf'],
+      `${loginOf} uses private_key_jwt, so it has no shared secret to log in with; give this caller keys`,
+    );
+  }
+}
+
+/** A caller needs a way to prove itself, and something to use. */
+function checkUse({ keys, loginOf, credentials, apis }: Entry, report: Report): void {
+  if (loginOf) return;
+  if (!keys) report(['keys'], 'is missing; give it a value, or set loginOf');
+  if (credentials?.length || apis?.length) return;
+  if (credentials ?? apis)
+    report([credentials ? 'credentials' : 'apis'], 'is an empty list; add an entry');
 }
 
 function keyProblem(key: string): string | undefined {

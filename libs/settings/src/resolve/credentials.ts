@@ -1,10 +1,20 @@
 import { hash } from 'node:crypto';
-import { isLoopback, signingProblem, TOKEN_URLS, type TokenRequest } from '@token-broker/issuer';
+import { isDeepStrictEqual } from 'node:util';
+import {
+  requestProblems,
+  signingProblem,
+  slotOf,
+  TOKEN_URLS,
+  type TokenRequest,
+} from '@token-broker/issuer';
 import { within, type Report } from '../problems';
 import type { CredentialSettings } from '../settings';
 import type { Parts } from '../shape/check';
 import { isOneLine, NOT_ONE_LINE } from '../shape/secret-fields';
 import type { Config } from '../shape/schema';
+import { urlProblem } from './url';
+
+const MAX_SLOTS = 16;
 
 type Entry = Config['credentials'][string];
 
@@ -15,56 +25,93 @@ export function resolveCredentials(parts: Parts, reportAtTop: Report): Credentia
     checkTokenUrl(sound, report);
     if (!whole) continue;
     const credential = resolveCredential(name, whole, report);
-    const twin = credentials.find(({ account }) => account === credential.account);
-    if (twin) {
-      const harm = 'so the two would share one lockout; keep one of them';
-      report([], `has the same token URL and client id as ${twin.name}, ${harm}`);
-    }
+    const siblings = credentials.filter(({ account }) => account === credential.account);
+    checkSharing(credential, siblings, report);
     credentials.push(credential);
   }
   return credentials;
 }
 
+function checkTokenUrl(entry: Partial<Entry>, report: Report): void {
+  if (entry.tokenUrl === undefined) return;
+  if (entry.environment)
+    report(['tokenUrl'], 'an environment is given as well; keep one of the two');
+  const problem = urlProblem(entry.tokenUrl, entry.allowInsecureHttp);
+  if (problem) report(['tokenUrl'], problem);
+}
+
 function resolveCredential(name: string, entry: Entry, report: Report): CredentialSettings {
-  const { clientId, auth, scope, secrets, budget, paused } = entry;
-  const { tokenUrl = TOKEN_URLS[entry.environment ?? 'production'] } = entry;
+  const request = requestOf(entry);
+  checkMethod(entry, request, report);
+  for (const { path, problem } of requestProblems(request)) report(path, problem);
+
+  // Two spellings of one URL are one account.
+  const url = URL.canParse(request.tokenUrl) ? new URL(request.tokenUrl).href : request.tokenUrl;
+  const account = hash('sha256', JSON.stringify([url, request.clientId])).slice(0, 32);
+  const { secrets, budget, paused, revokesOldToken } = entry;
+  const { timeoutSeconds, refreshAheadSeconds, replaceAfterSeconds } = entry;
+  const timing = { timeoutSeconds, refreshAheadSeconds, replaceAfterSeconds };
+  return { name, account, request, secrets, ...timing, budget, paused, revokesOldToken };
+}
+
+function requestOf(entry: Entry): TokenRequest {
+  const { clientId, auth, scope, params, headers, bodyFormat, basicEncoding } = entry;
+  const { tokenUrl = TOKEN_URLS[entry.environment ?? 'production'], tls } = entry;
+  const usualAlgorithm = auth === 'private_key_jwt' ? 'RS256' : 'HS512';
+  const { algorithm = usualAlgorithm, audience = tokenUrl } = entry.assertion;
+  return {
+    tokenUrl,
+    clientId,
+    auth,
+    assertion: { ...entry.assertion, algorithm, audience },
+    scope,
+    params,
+    headers,
+    bodyFormat,
+    basicEncoding,
+    tls: tls && { ca: tls.caFile, cert: tls.certFile, key: tls.keyFile },
+    tokenLifetimeSeconds: entry.tokenLifetimeSeconds,
+  };
+}
+
+/** Whether the issuer, the algorithm and the secrets fit `auth`. */
+function checkMethod(entry: Entry, { auth, assertion }: TokenRequest, report: Report): void {
   // CareerBuilder takes no other method, so the default would get another issuer's secret.
   if (!entry.tokenUrl && !entry.environment && auth !== 'client_secret_jwt') {
     report(['auth'], "is not CareerBuilder's method; add the issuer's tokenUrl");
   }
-
   const isPem = auth === 'private_key_jwt';
-  const { algorithm = isPem ? 'RS256' : 'HS512', audience = tokenUrl } = entry.assertion;
-  const assertion = { ...entry.assertion, algorithm, audience };
-  const request: TokenRequest = { tokenUrl, clientId, auth, assertion, scope };
-  if (auth.endsWith('_jwt') && algorithm.startsWith('HS') === isPem) {
+  if (auth.endsWith('_jwt') && assertion.algorithm.startsWith('HS') === isPem) {
     const fitting = isPem ? 'an RS, PS or ES algorithm' : 'HS256, HS384 or HS512';
     report(['assertion', 'algorithm'], `does not fit ${auth}; use ${fitting}`);
   }
-  secrets.forEach((secret, index) => {
+  entry.secrets.forEach((secret, index) => {
     const problem = isPem && signingProblem(assertion, secret);
     if (problem) report(['secrets', index], `${problem}; check the key and assertion.algorithm`);
     if (!isPem && !isOneLine(secret)) report(['secrets', index], NOT_ONE_LINE);
   });
-
-  // Two spellings of one URL are one account.
-  const canonicalUrl = URL.canParse(tokenUrl) ? new URL(tokenUrl).href : tokenUrl;
-  const account = hash('sha256', JSON.stringify([canonicalUrl, clientId])).slice(0, 32);
-  const { timeoutSeconds, refreshAheadSeconds, replaceAfterSeconds } = entry;
-  const timing = { timeoutSeconds, refreshAheadSeconds, replaceAfterSeconds };
-  return { name, account, request, secrets, ...timing, budget, paused };
 }
 
-function checkTokenUrl(entry: Partial<Entry>, report: Report): void {
-  const { tokenUrl, environment, allowInsecureHttp } = entry;
-  if (tokenUrl === undefined) return;
-  const refuse = (problem: string): void => report(['tokenUrl'], problem);
-  const url = URL.canParse(tokenUrl) ? new URL(tokenUrl) : undefined;
-  if (environment) refuse('an environment is given as well; keep one of the two');
-  if (!url || !/^https?:\/\//i.test(tokenUrl)) refuse('must be a URL that starts with https://');
-  else if (url.username || url.password || url.hash) {
-    refuse('must have no user, password or #fragment; remove it');
-  } else if (url.protocol === 'http:' && !isLoopback(url.hostname) && !allowInsecureHttp) {
-    refuse('would send tokens unencrypted; use https, or set allowInsecureHttp: true in the file');
+/** `siblings` are the earlier credentials of its account. */
+function checkSharing(
+  credential: CredentialSettings,
+  siblings: CredentialSettings[],
+  report: Report,
+): void {
+  const [first] = siblings;
+  if (!first) return;
+  const twin = siblings.find(({ request }) => slotOf(request) === slotOf(credential.request));
+  if (twin) {
+    const same = 'the same token URL, client id, scope and params';
+    report([], `has ${same} as ${twin.name}, so the two would hold one token; keep one of them`);
+  } else if (siblings.length === MAX_SLOTS) {
+    report(
+      [],
+      `shares its account with ${MAX_SLOTS} others, and an account holds at most ${MAX_SLOTS} tokens; use another client id`,
+    );
+  }
+  if (!isDeepStrictEqual(credential.budget, first.budget)) {
+    const both = `${credential.name} and ${first.name}`;
+    report(['budget'], `${both} share an account, which has one budget; give them the same`);
   }
 }

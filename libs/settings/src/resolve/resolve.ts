@@ -4,8 +4,10 @@ import { within, type Problem, type Report } from '../problems';
 import type { Folders } from '../read/read';
 import type { Settings } from '../settings';
 import type { Parts } from '../shape/check';
+import { resolveApis } from './apis';
 import { resolveCallers } from './callers';
 import { resolveCredentials } from './credentials';
+import { checkLogins } from './logins';
 import { resolveStore } from './store';
 import { resolveTls } from './tls';
 
@@ -16,7 +18,7 @@ type Resolved = { settings?: Settings; problems: Problem[] };
 
 export function resolve(parts: Parts, folders: Folders): Resolved {
   const problems: Problem[] = [];
-  const report: Report = (at, message) => problems.push({ at, message });
+  const report: Report = (at, message, options) => problems.push({ at, message, ...options });
   const { sound, whole } = parts.top;
 
   if (parts.credentials.size === 0) problems.push({ at: '', message: NO_CREDENTIAL });
@@ -24,13 +26,24 @@ export function resolve(parts: Parts, folders: Folders): Resolved {
   const { cert, key } = resolveTls(parts.listen.sound.tls ?? {}, within(report, 'listen'));
   const store = sound.store && resolveStore(sound.store, folders, report);
   const credentials = resolveCredentials(parts, report);
-  const callers = resolveCallers(parts, report);
-  if (!whole || !store || problems.length > 0) return { problems };
+  const apis = resolveApis(parts, credentials, report);
+  const callers = resolveCallers(parts, apis, report);
+  checkLogins(callers, credentials, report);
+  if (!whole || !store || problems.some(({ isWarning }) => !isWarning)) return { problems };
 
   const { allowAnonymous, logLevel } = whole;
   const listen = { ...whole.listen, tls: cert && key ? { cert, key } : undefined };
   const keyNeeded = callers.length > 0;
-  const settings = { listen, store, credentials, callers, keyNeeded, allowAnonymous, logLevel };
+  const settings = {
+    listen,
+    store,
+    credentials,
+    apis,
+    callers,
+    keyNeeded,
+    allowAnonymous,
+    logLevel,
+  };
   return { settings, problems };
 }
 

@@ -10,7 +10,8 @@ import { resolveTls } from './tls';
 type Store = Config['store'];
 
 // Not `new URL`: the login runs to the last "@", so a password may hold "#", "/" or "?" as it is.
-const REDIS_URL = /^redis(s?):\/\/(?:(.*)@)?(\[[\da-f:.]+\]|[\w.-]+)(?::(\d{1,5}))?(?:\/(\d*))?$/i;
+const REDIS_URL =
+  /^redis(s?):\/\/(?:(.*)@)?(\[[\da-f:.]+\]|[\w.-]+)(?::(\d{1,5}))?(?:\/(\d*))?(?:\?(.*))?$/i;
 
 export function resolveStore(store: Store, folders: Folders, report: Report): StoreSettings {
   const { redis, directory = folders.userState, whenUnreachable } = store;
@@ -36,7 +37,7 @@ function resolveRedis(entry: NonNullable<Store['redis']>, report: Report): Redis
   if (url && !parts) {
     report(['url'], 'must be redis://[USER:PASSWORD@]HOST[:PORT][/DB], or rediss:// for TLS');
   }
-  const [, secure, login = '', host = '', port = '6379', db] = parts ?? [];
+  const [, secure, login = '', host = '', port = '6379', db, query] = parts ?? [];
   const [urlUsername, urlPassword] = splitLogin(login, entry.password !== undefined);
   if (urlPassword && entry.password) {
     report(['password'], 'the URL has a password too; keep one of the two');
@@ -55,7 +56,24 @@ function resolveRedis(entry: NonNullable<Store['redis']>, report: Report): Redis
     password: urlPassword ? toKey(urlPassword) : entry.password,
     tls: entry.tls || secure ? { ...resolveTls(files, report), serverName } : undefined,
     keyPrefix,
+    family: familyIn(query, within(report, 'url')),
   };
+}
+
+/** Passing over another option, such as one for TLS or a password, would hide that it has no effect. */
+function familyIn(query: string | undefined, report: Report): RedisSettings['family'] {
+  const options = new URLSearchParams(query);
+  for (const [name, value] of options) {
+    // What does not look like an option may be the end of a password whose host is missing.
+    const option = value && /^[\w.]{1,30}$/.test(name) ? `the option ${name}` : 'what follows "?"';
+    if (name !== 'family')
+      report([], `${option} cannot be honoured; remove it: only family is read`);
+  }
+  const given = new Set(options.getAll('family'));
+  const family = ([0, 4, 6] as const).find((number) => given.has(String(number)));
+  if (given.size > (family === undefined ? 0 : 1))
+    report([], 'the option family must be one of 0, 4 and 6');
+  return family;
 }
 
 /** A login without a colon is a password, as for redis-cli, unless the password is given apart. */

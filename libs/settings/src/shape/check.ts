@@ -2,7 +2,7 @@
 import type * as z from 'zod';
 import { nearest, suggestion, type Problem } from '../problems';
 import { isTree, Unreadable, type Tree } from './fields';
-import { caller, configSchema, credential, listen, type Config } from './schema';
+import { api, caller, configSchema, credential, listen, type Config } from './schema';
 
 /** A section: `whole` if all of it is right, and in `sound` each of its settings that is. */
 export interface Part<Section> {
@@ -14,6 +14,7 @@ export interface Parts {
   top: Part<Config>;
   listen: Part<Config['listen']>;
   credentials: Map<string, Part<Config['credentials'][string]>>;
+  apis: Map<string, Part<Config['apis'][string]>>;
   callers: Map<string, Part<Config['callers'][string]>>;
 }
 
@@ -23,6 +24,7 @@ export function checkShape(tree: Tree): { parts: Parts; problems: Problem[] } {
     top: partOf(configSchema, tree),
     listen: partOf(listen, tree.listen),
     credentials: entriesOf(credential, tree.credentials),
+    apis: entriesOf(api, tree.apis),
     callers: entriesOf(caller, tree.callers),
   };
   return { parts, problems: error?.issues.flatMap(toProblems) ?? [] };

@@ -48,5 +48,6 @@ export function toFlag(value: unknown): unknown {
   return ['false', 'no', 'off'].includes(word) ? false : value;
 }
 
-export const flag = z.preprocess(toFlag, z.boolean('must be true or false')).default(false);
+export const boolean = z.preprocess(toFlag, z.boolean('must be true or false'));
+export const flag = boolean.default(false);
 export const text = z.string().trim().min(1, 'is empty; give a value or remove the line');

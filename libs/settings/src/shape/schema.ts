@@ -2,8 +2,15 @@
 import * as z from 'zod';
 import { ASSERTION_ALGORITHMS, AUTH_METHODS, TOKEN_URLS } from '@token-broker/issuer';
 import { MAX_SECRETS } from '@token-broker/keeper';
-import { flag, number, section, text, toFlag } from './fields';
-import { callerKey, pemFile, privateKeyFile, secret, secretOrPem } from './secret-fields';
+import { boolean, flag, number, section, text, toFlag } from './fields';
+import {
+  callerKey,
+  pemFile,
+  privateKeyFile,
+  secret,
+  secretOrPem,
+  textOrSecret,
+} from './secret-fields';
 
 const LOG_LEVELS = ['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent'] as const;
 const ENVIRONMENTS = Object.keys(TOKEN_URLS) as (keyof typeof TOKEN_URLS)[];
@@ -24,10 +31,13 @@ export const listen = section({
 });
 
 const TLS_FORMS = 'must be true, or have caFile, certFile, keyFile or serverName';
-const redisTls = section({
+const tlsFiles = {
   caFile: pemFile.optional(),
   certFile: pemFile.optional(),
   keyFile: privateKeyFile.optional(),
+};
+const redisTls = section({
+  ...tlsFiles,
   serverName: text.optional().describe('The name that the certificate must have.'),
 });
 
@@ -55,6 +65,8 @@ const store = section({
     .describe('Choose wait if a new token revokes the old one.'),
 });
 
+const joseValue = z.union([text, z.array(text).min(1)], 'must be text, or a list of texts');
+
 export const credential = section({
   environment: z.enum(ENVIRONMENTS).optional().describe("CareerBuilder's. Default: production."),
   tokenUrl: text.optional().describe('Any OAuth token endpoint, in place of environment.'),
@@ -69,10 +81,21 @@ export const credential = section({
       .describe('Default: HS512; for a key, RS256.'),
     audience: text.optional().describe('Default: the token URL.'),
     lifetimeSeconds: number(5, 3600, true).default(45),
-    jti: flag.describe('Add a unique id. Most OAuth servers need it; CareerBuilder does not.'),
+    jti: boolean.optional().describe('Add a unique id. Default: true for private_key_jwt.'),
     keyId: text.optional().describe('The kid header.'),
+    header: z.record(z.string(), joseValue).optional().describe('More JOSE header fields.'),
+    issuedAt: boolean.optional().describe('Add iat and nbf.'),
   }).prefault({}),
   scope: text.optional(),
+  params: z.record(z.string(), textOrSecret).optional().describe('More fields for the request.'),
+  headers: z.record(z.string(), textOrSecret).optional().describe('More headers for the request.'),
+  bodyFormat: z.enum(['form', 'json']).optional().describe('Default: form.'),
+  basicEncoding: z.enum(['form', 'raw']).optional().describe('Of the Basic login. Default: form.'),
+  tls: section(tlsFiles).optional().describe('Towards the issuer. PEM files.'),
+  tokenLifetimeSeconds: number(1, 31_536_000)
+    .optional()
+    .describe('Assumed where the reply states no lifetime, and the most that is believed.'),
+  revokesOldToken: flag.describe('Each mint ends the token before it.'),
   timeoutSeconds: number(0.1, 60).default(10).describe('For one whole call to the issuer.'),
   refreshAheadSeconds: number(0, 86_400).default(180).describe('At most a fifth of the lifetime.'),
   replaceAfterSeconds: number(0, 86_400)
@@ -87,9 +110,33 @@ export const credential = section({
   paused: flag.describe('Serve the token that is held, and make no attempt.'),
 });
 
+export const api = section({
+  url: text.describe('What follows /proxy/NAME is appended to it.'),
+  credential: text.optional().describe('Default: "default", or else the only one.'),
+  allowInsecureHttp: boolean
+    .optional()
+    .describe("Allow an http url beyond loopback. Default: its credential's."),
+  timeoutSeconds: number(0.1, 3600)
+    .default(30)
+    .describe('For the reply to begin, and for each silence within it.'),
+});
+
 export const caller = section({
-  keys: z.array(callerKey).min(1).describe('Secrets of 16 characters or more, or their digests.'),
-  credentials: z.array(text).min(1).optional().describe('Default: all.'),
+  keys: z
+    .array(callerKey)
+    .min(1)
+    .optional()
+    .describe('Secrets of 16 characters or more, or their digests.'),
+  loginOf: text.optional().describe("Accept this credential's own client id and secrets."),
+  dialect: z
+    .enum(['careerbuilder', 'standard'])
+    .optional()
+    .describe('Of /oauth/token. Default: careerbuilder with loginOf, else standard.'),
+  credentials: z
+    .array(text)
+    .optional()
+    .describe('Whose tokens it may see. Default: all, unless it has loginOf or apis.'),
+  apis: z.array(text).optional().describe('Default: the APIs of its credentials.'),
   admin: flag.describe('May use /status and /-/reload.'),
 });
 
@@ -98,6 +145,7 @@ export const configSchema = section({
   listen: listen.prefault({}),
   store: store.prefault({}),
   credentials: z.record(name, credential).default({}),
+  apis: z.record(name, api).default({}),
   callers: z.record(name, caller).default({}),
   allowAnonymous: flag.describe('Needed to listen beyond loopback with no callers.'),
   logLevel: z.enum(LOG_LEVELS).default('info'),

@@ -3,25 +3,28 @@ import * as z from 'zod';
 import type { Path } from '../problems';
 import { section, text, textOf, toKey } from './fields';
 
-/** A marked field is fetched, and so watched, by the first stage. A secret arrives as a KeyObject. */
-export type Mark = 'secret' | 'file';
+/**
+ * A marked field is fetched, and so watched, by the first stage. A secret arrives as a KeyObject.
+ * Text that is written in place is a secret in a `secret`, and stays text in a `textOrSecret`.
+ */
+export type Mark = 'secret' | 'textOrSecret' | 'file';
 const marks = z.registry<{ mark: Mark }>();
 
 export const pemFile = text.clone().register(marks, { mark: 'file' });
 export const privateKeyFile = pemFile.transform(toKey);
 
 export const secretSource = z.union([z.string(), section({ file: text }), section({ env: text })]);
+const FORMS = 'text, {file: PATH} or {env: NAME}';
+const FOR_EDITORS = { anyOf: z.toJSONSchema(secretSource).anyOf };
+
 // YAML takes a secret that starts with "#" for a comment, and leaves nothing.
 const mustBe = (forms: string): { error: z.core.$ZodErrorMap } => ({
   error: ({ input }) =>
     input ? `must be ${forms}` : 'is empty; if it starts with "#", put it in quotes',
 });
 const anySecret = z
-  .custom<KeyObject>(
-    (node) => node instanceof KeyObject,
-    mustBe('text, {file: PATH} or {env: NAME}'),
-  )
-  .meta({ anyOf: z.toJSONSchema(secretSource).anyOf })
+  .custom<KeyObject>((node) => node instanceof KeyObject, mustBe(FORMS))
+  .meta(FOR_EDITORS)
   .register(marks, { mark: 'secret' });
 
 export const isOneLine = (key: KeyObject): boolean => !/\p{Cc}/u.test(textOf(key));
@@ -29,6 +32,15 @@ const isPem = (key: KeyObject): boolean => textOf(key).includes('-----BEGIN');
 export const NOT_ONE_LINE = 'has several lines or a control character; give the secret alone';
 export const secret = anySecret.refine(isOneLine, NOT_ONE_LINE);
 export const secretOrPem = anySecret.refine((key) => isOneLine(key) || isPem(key), NOT_ONE_LINE);
+
+export const textOrSecret = z
+  .custom<string | KeyObject>(
+    (node) => typeof node === 'string' || node instanceof KeyObject,
+    mustBe(FORMS),
+  )
+  .refine((value) => typeof value === 'string' || isOneLine(value), NOT_ONE_LINE)
+  .meta(FOR_EDITORS)
+  .register(marks, { mark: 'textOrSecret' });
 
 const sha256 = text.regex(/^[\da-fA-F]{64}$/, 'must be the 64 hex digits that keygen prints');
 const KEY_FORMS = 'text, {file: PATH}, {env: NAME} or {sha256: DIGEST}';

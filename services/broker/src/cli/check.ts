@@ -1,38 +1,79 @@
 import { KeyObject } from 'node:crypto';
 import { stringify } from 'yaml';
-import { jsonSchema } from '@token-broker/settings';
+import type { Value } from '@token-broker/issuer';
+import {
+  callersOf,
+  impliedCredential,
+  jsonSchema,
+  type Caller,
+  type CredentialSettings,
+} from '@token-broker/settings';
 import { loadOrFail, originOf, type ConfigOption } from './settings';
 
 const HIDDEN = '(hidden)';
+const SOUNDS_SECRET = /secret|passw|key|token|auth|assertion|cookie/i;
 
+/** The output is YAML that people paste into tickets, so warnings go to standard error. */
 export function check(options: ConfigOption): void {
-  const { listen, store, credentials, callers, allowAnonymous, logLevel } = loadOrFail(
-    originOf(options),
-  ).settings;
+  const { settings, warnings } = loadOrFail(originOf(options));
+  const { listen, store, credentials, apis, allowAnonymous, logLevel } = settings;
   const shown = {
     listen,
     store,
-    credentials: Object.fromEntries(
-      credentials.map(({ name, request, ...rest }) => [name, { ...request, ...rest }]),
-    ),
-    callers: Object.fromEntries(
-      callers.map(({ name, keyDigests, ...rest }) => [
-        name,
-        { keys: keyDigests.map(() => HIDDEN), ...rest },
-      ]),
-    ),
+    credentials: byName(credentials.map(showCredential)),
+    apis: byName(apis),
+    callers: byName(callersOf(settings).map((caller) => showCaller(caller, credentials))),
     allowAnonymous,
     logLevel,
   };
-  const hide = (_key: unknown, value: unknown): unknown => {
-    if (value instanceof KeyObject) return HIDDEN;
-    return typeof value === 'string' && value.includes('-----BEGIN') ? '(PEM)' : value;
-  };
-  process.stdout.write(
-    `# The settings are valid. In effect:\n${stringify(shown, hide, { aliasDuplicateObjects: false })}`,
-  );
+  const text = stringify(shown, hide, { aliasDuplicateObjects: false });
+  process.stdout.write(`# The settings are valid. In effect:\n${text}`);
+  for (const warning of warnings) console.error(`token-broker: warning: ${warning}`);
 }
 
 export function printSchema(): void {
   console.log(JSON.stringify(jsonSchema(), undefined, 2));
+}
+
+function byName(entries: { name: string }[]): object {
+  return Object.fromEntries(entries.map(({ name, ...rest }) => [name, rest]));
+}
+
+function hide(_key: unknown, value: unknown): unknown {
+  if (value instanceof KeyObject) return HIDDEN;
+  return typeof value === 'string' && value.includes('-----BEGIN') ? '(PEM)' : value;
+}
+
+function showCredential({ request, ...rest }: CredentialSettings): { name: string } {
+  const { jti = request.auth === 'private_key_jwt' } = request.assertion;
+  const shown = {
+    ...request,
+    assertion: { ...request.assertion, jti },
+    params: request.params && showValues(request.params),
+    headers: request.headers && showValues(request.headers),
+  };
+  return { ...shown, ...rest };
+}
+
+/** Text that is written in place is no secret to the broker, but it may be one to its owner. */
+function showValues(values: Record<string, Value>): object {
+  const entries = Object.entries(values);
+  return Object.fromEntries(
+    entries.map(([name, value]) => [name, SOUNDS_SECRET.test(name) ? HIDDEN : value]),
+  );
+}
+
+function showCaller(caller: Caller, credentials: CredentialSettings[]): { name: string } {
+  const { name, keyDigests, loginOf, dialect, apis, admin } = caller;
+  const shown = {
+    keys: keyDigests.map(() => HIDDEN),
+    loginOf,
+    loginId: credentials.find((credential) => credential.name === loginOf)?.request.clientId,
+    dialect,
+    credentials: caller.credentials,
+    defaultCredential: impliedCredential(caller) ?? null,
+    apis,
+    admin,
+  };
+  return { name, ...shown };
 }

@@ -14,6 +14,7 @@ Environment (also read from ./.env; * has a _FILE form):
   CB_CLIENT_ID*, CB_CLIENT_SECRET*  the credential "default"
   CB_ENVIRONMENT                    production (default), production-eu or staging
   CB_TOKEN_URL                      another token endpoint, in place of CB_ENVIRONMENT
+  CB_API_URL                        an API, to call through /proxy/default/
   BROKER_CALLER_KEY*                the key that callers must send
   REDIS_URL*                        the store of a fleet; without it, a folder is used
   BROKER_STATE_DIR                  that folder

@@ -18,8 +18,9 @@ export async function runBroker(
   origin: Origin,
   onListening?: (url: string) => void,
 ): Promise<void> {
-  const { settings, files } = loadOrFail(origin);
+  const { settings, files, warnings } = loadOrFail(origin);
   const log = createLog(settings.logLevel);
+  for (const warning of warnings) log.warn(warning);
   // Node would exit, and print the error's fields. A library's stray rejection is worth neither.
   process.on('unhandledRejection', (error) =>
     log.error({ stack: stackOf(error) }, 'unexpected rejection'),

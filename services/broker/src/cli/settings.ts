@@ -19,7 +19,7 @@ export function failWith(problems: string[], exitCode: 1 | 2 = 2): never {
 export function loadOrFail(
   origin: Origin,
   exitCode: 1 | 2 = 2,
-): { settings: Settings; files: Files } {
+): { settings: Settings; files: Files; warnings: string[] } {
   const loaded = loadSettings(origin);
   return 'problems' in loaded ? failWith(loaded.problems, exitCode) : loaded;
 }

@@ -1,0 +1,73 @@
+// Each proof must point to one caller.
+import { hash } from 'node:crypto';
+import type { Report } from '../problems';
+import type { Caller, CredentialSettings } from '../settings';
+
+// BROKER_CALLER_KEY also gives `token` and `status` their key, so it is often left set.
+const UNSET_IT = 'if it is set for "status" or "token", unset it here';
+
+export function checkLogins(
+  callers: Caller[],
+  credentials: CredentialSettings[],
+  report: Report,
+): void {
+  checkClientIds(callers, credentials, report);
+  checkSharedKeys(callers, report);
+  checkSecretsAsKeys(callers, credentials, report);
+}
+
+/** A login's id is a caller's name, or the client id of its `loginOf`. */
+function checkClientIds(
+  callers: Caller[],
+  credentials: CredentialSettings[],
+  report: Report,
+): void {
+  const owners = new Map<string, string>();
+  for (const { name, loginOf } of callers) {
+    const clientId = credentials.find((one) => one.name === loginOf)?.request.clientId;
+    if (clientId === undefined) continue;
+    const at = ['callers', name, 'loginOf'];
+    const owner = owners.get(clientId);
+    if (owner) {
+      report(
+        at,
+        `its client id is also the login of ${owner}; keep one caller, and list both in its credentials`,
+      );
+    }
+    if (clientId !== name && callers.some((other) => other.name === clientId)) {
+      report(at, `its client id is also the name of the caller ${clientId}; rename that caller`);
+    }
+    owners.set(clientId, name);
+  }
+}
+
+function checkSharedKeys(callers: Caller[], report: Report): void {
+  const owners = new Map<string, string>();
+  for (const { name, keyDigests } of callers) {
+    const advice = name === 'default' ? UNSET_IT : 'make another with keygen';
+    keyDigests.forEach((digest, index) => {
+      const owner = owners.get(digest) ?? name;
+      if (owner !== name)
+        report(['callers', name, 'keys', index], `is also a key of ${owner}; ${advice}`);
+      owners.set(digest, owner);
+    });
+  }
+}
+
+/** A key is sent as a bearer, in clear, which an issuer's secret must not be. */
+function checkSecretsAsKeys(
+  callers: Caller[],
+  credentials: CredentialSettings[],
+  report: Report,
+): void {
+  for (const credential of credentials) {
+    const digests = credential.secrets.map((secret) => hash('sha256', secret.export()));
+    const message = `is also a secret of the credential ${credential.name}; make a key with keygen, or use loginOf`;
+    // Settings without `loginOf` were once allowed this, and must still start.
+    const isWarning = !callers.some(({ loginOf }) => loginOf === credential.name);
+    for (const { name, keyDigests } of callers) {
+      const index = keyDigests.findIndex((digest) => digests.includes(digest));
+      if (index !== -1) report(['callers', name, 'keys', index], message, { isWarning });
+    }
+  }
+}
