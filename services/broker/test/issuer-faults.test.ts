@@ -1,5 +1,7 @@
+import { readdirSync, readFileSync } from 'node:fs';
 import http from 'node:http';
 import net from 'node:net';
+import { join } from 'node:path';
 import {
   credentialFor,
   envFor,
@@ -59,6 +61,13 @@ test('a spent budget stops the attempts, and a restart does not refill it', asyn
   const config = { credentials, store: { directory: tempFolder() } };
   const first = await startBroker({ config });
   await refusal(first, 'default', 'budget_exhausted');
+  // Killed before it has stored the second result, it would leave that attempt in flight.
+  await until(() =>
+    readdirSync(config.store.directory, { recursive: true })
+      .filter((name) => /record\.\d+\.json$/.test(name))
+      .map((name) => readFileSync(join(config.store.directory, name), 'utf8'))
+      .some((record) => record.match(/endedAt/g)?.length === 2),
+  );
   await first.stop('SIGKILL');
 
   const second = await startBroker({ config });
