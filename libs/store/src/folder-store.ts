@@ -13,12 +13,22 @@ import { VersionedFile } from './versioned-file';
 
 const TIMEOUT_MS = 5000;
 
-const failed = (error: unknown): StoreError => ({ kind: 'error', cause: (error as Error).message });
+const MOVE = 'set store.directory (BROKER_STATE_DIR) to';
+
+function cureFor({ code, syscall }: NodeJS.ErrnoException): string {
+  if (code === 'ENOSPC' || code === 'EDQUOT') return `free some space, or ${MOVE} another disk`;
+  if (syscall === 'link') return `${MOVE} a file system that has hard links`;
+  return `let this user write there, or ${MOVE} a folder that it can write`;
+}
+
+function failed(error: NodeJS.ErrnoException): StoreError {
+  return { kind: 'error', cause: `${error.message}; ${cureFor(error)}` };
+}
 
 /** A mount that hangs must not hold up the keeper, which can still mint alone or shut down. */
 function bounded<T>(work: () => Promise<T>): Promise<T | StoreError> {
   return new Promise((resolve) => {
-    const cause = `the state folder did not answer within ${TIMEOUT_MS / 1000} s`;
+    const cause = `the state folder did not answer within ${TIMEOUT_MS / 1000} s; ${MOVE} a local disk`;
     const timer = setTimeout(() => resolve({ kind: 'error', cause }), TIMEOUT_MS);
     void work()
       .catch(failed)

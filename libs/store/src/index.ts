@@ -1,3 +1,3 @@
 export { FolderStore } from './folder-store';
-export type { Address, RedisSettings } from './redis-connection';
+export type { Address, RedisSettings } from './redis-settings';
 export { RedisStore } from './redis-store';

@@ -1,94 +1,127 @@
-import { once } from 'node:events';
 import { Cluster } from 'ioredis';
 import Redlock from 'redlock';
 import type { StoreError } from '@token-broker/keeper';
+import { CLOSED, LOST, RecentErrors, tellsNothing, withCure, wordsOf } from './redis-causes';
 import { connectMasters } from './redis-cluster';
-import { connect, describe, TIMEOUT_MS, type Client, type RedisSettings } from './redis-connection';
+import { connect, TIMEOUT_MS, usualDelayMs, type Client } from './redis-connection';
+import type { RedisSettings } from './redis-settings';
+import { RedisSubscriber } from './redis-subscriber';
 
-const HEARTBEAT_MS = 5000;
+const BETWEEN_LEAVINGS_MS = 5000;
 
-/** ioredis's way to say that there is no connection, which does not tell why. */
-const isOffline = (cause: string): boolean => cause.includes('enableOfflineQueue');
+const isReply = (error: unknown): boolean => (error as Error | undefined)?.name === 'ReplyError';
 
 /** The two connections of a replica: one for commands, and one that hears announcements. */
 export class RedisLink {
   readonly client: Client;
   readonly redlock: Redlock;
+  readonly subscriber: RedisSubscriber;
 
   /** Resolves when the first try to connect has ended, either way. */
-  private readonly started: Promise<unknown>;
-  private readonly subscriber: Client;
-  private readonly heartbeat: NodeJS.Timeout;
-  private connectionError = 'not connected yet';
-  private reconnectedAt = -Infinity;
+  private readonly started: Promise<void>;
+  private endStart = (): void => {};
+  private readonly errors = new RecentErrors();
+  /** Whether Redis has answered on the present connection. */
+  private isAnswering = false;
+  private hasEverAnswered = false;
+  /** Connections in a row that opened, but got no answer. */
+  private unanswered = 0;
+  private leftAt = -Infinity;
 
   /** `notify` gets an announced account, or nothing when any of them may have changed. */
   constructor(
-    settings: RedisSettings,
+    private readonly settings: RedisSettings,
     private readonly channel: string,
     private readonly notify: (account?: string) => void,
   ) {
-    this.client = connect(settings);
-    this.client.on('error', (error: { command?: { name: string } }) => {
-      if (!isOffline(describe(error))) this.connectionError = describe(error);
-      // ioredis would carry on in database 0.
-      if (error.command?.name === 'select') this.client.disconnect(true);
+    const { topology } = settings;
+    this.started = new Promise((resolve) => (this.endStart = resolve));
+    // Each Sentinel or seed that is silent takes a timeout to pass over.
+    const waits = 2 + ('nodes' in topology ? topology.nodes.length : 0);
+    setTimeout(this.endStart, waits * TIMEOUT_MS).unref();
+
+    this.client = connect(settings, {
+      retryDelayMs: (attempts) => usualDelayMs(attempts + this.unanswered),
+      onError: (words) => this.noteError(words),
     });
-    this.client.on('ready', () => notify());
-    this.started = this.firstConnection(settings);
+    this.client.on('ready', () => void this.greet());
+    this.client.on('error', () => this.endStart());
+    this.client.on('close', () => {
+      this.isAnswering = false;
+      this.errors.add(this.hangUp());
+      this.endStart();
+    });
 
     // With retries, redlock can hand over a lease that has already run out. It gets one client,
     // because Sentinel or Cluster gives the availability and the record's revision the safety.
     this.redlock = new Redlock([this.client], { retryCount: 0 });
-
-    this.subscriber = connect(settings);
-    this.subscriber.on('error', () => {}); // Polling covers for it, and `client` tells the cause.
-    this.subscriber.on('message', (_channel: string, account: string) => notify(account));
-    this.subscriber.on('ready', () => this.subscribe(() => this.notify()));
-    // A dead socket is noticed only while a reply is due, and subscribing again asks for one.
-    this.heartbeat = setInterval(() => this.subscribe(), HEARTBEAT_MS).unref();
+    this.subscriber = new RedisSubscriber(settings, channel, notify);
   }
 
   /** Runs a command, and turns whatever it throws into a cause that is safe to log. */
   async run<T>(command: (link: RedisLink) => Promise<T>): Promise<T | StoreError> {
     await this.started;
+    if (!this.isAnswering) return this.connectionError();
     try {
       const result = await command(this);
-      this.connectionError = 'the connection was closed';
+      this.errors.clear();
       return result;
     } catch (error) {
-      const cause = describe(error);
-      // Without a connection, the connection's own error says more.
-      const isConnected = this.client.status === 'ready' && !isOffline(cause);
-      return { kind: 'error', cause: isConnected ? cause : this.connectionError };
+      const words = wordsOf(error);
+      if (isReply(error)) return { kind: 'error', cause: this.explain(words) };
+      this.noteError(words);
+      return this.connectionError();
     }
+  }
+
+  /** Redis's words, and what cures them. */
+  explain(words: string): string {
+    return withCure(words, this.settings);
   }
 
   /** After a failover the old master turns read-only; a new connection finds the new one. */
   leaveReadOnlyServer(): void {
-    if (this.client instanceof Cluster || performance.now() - this.reconnectedAt < HEARTBEAT_MS)
-      return;
-    this.reconnectedAt = performance.now();
+    const hasJustLeft = performance.now() - this.leftAt < BETWEEN_LEAVINGS_MS;
+    if (this.client instanceof Cluster || hasJustLeft) return;
+    this.leftAt = performance.now();
     this.client.disconnect(true);
-    this.subscriber.disconnect(true);
+    this.subscriber.client.disconnect(true);
   }
 
   close(): void {
-    clearInterval(this.heartbeat);
     this.client.disconnect();
-    this.subscriber.disconnect();
+    this.subscriber.close();
+    this.endStart();
   }
 
-  private async firstConnection({ topology }: RedisSettings): Promise<void> {
-    // Each Sentinel or seed that is silent takes a timeout to pass over.
-    const signal = AbortSignal.timeout(
-      TIMEOUT_MS * (1 + ('nodes' in topology ? topology.nodes.length : 0)),
-    );
-    const isReady = await once(this.client, 'ready', { signal }).catch(() => false);
-    if (isReady && this.client instanceof Cluster) await connectMasters(this.client);
+  /**
+   * An open socket proves little: a frozen Redis accepts one, and each command would then wait for
+   * its timeout. The greeting is a script with a key, since every proxy and user must allow that.
+   */
+  private async greet(): Promise<void> {
+    this.unanswered += 1;
+    try {
+      if (this.client instanceof Cluster) await connectMasters(this.client);
+      else await this.client.eval('return 1', 1, this.channel);
+    } catch (error) {
+      this.noteError(wordsOf(error));
+      if (!isReply(error)) return;
+    }
+    this.isAnswering = this.hasEverAnswered = true;
+    this.unanswered = 0;
+    this.endStart();
+    this.notify();
   }
 
-  private subscribe(then?: () => void): void {
-    this.subscriber.subscribe(this.channel).then(then, () => {});
+  private noteError(words: string): void {
+    if (!tellsNothing(words)) this.errors.add(words);
+  }
+
+  private hangUp(): string {
+    return this.hasEverAnswered ? LOST : CLOSED;
+  }
+
+  private connectionError(): StoreError {
+    return { kind: 'error', cause: this.explain(this.errors.mostTelling() ?? this.hangUp()) };
   }
 }

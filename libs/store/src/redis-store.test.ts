@@ -1,5 +1,5 @@
-import { createSecretKey } from 'node:crypto';
-import { freePort, onCleanUp, startRedis, startRelay, until } from '@token-broker/testkit';
+import { connect, createServer } from 'node:net';
+import { freePort, listen, onCleanUp, startRedis, startRelay, until } from '@token-broker/testkit';
 import { RedisStore } from './index';
 
 const KEY = 'test:v1:{a}:record';
@@ -87,11 +87,73 @@ test('a write into a silent connection is not sent again, and the subscriber fin
   expect(await subscribers()).toBeGreaterThan(0);
 });
 
-test('a wrong password is named as the cause, and not shown', async () => {
-  const redis = await startRedis({ config: ['requirepass right'] });
-  const read = await open(redis.port, { password: createSecretKey('hush-hush', 'utf8') }).read('a');
-  expect(read).toEqual(error('WRONGPASS'));
-  expect(read.cause).not.toContain('hush');
+test("the time is Redis's, not this host's", async () => {
+  const store = open((await startRedis()).port);
+  const before = Date.now();
+  const wrongClock = jest.spyOn(Date, 'now').mockReturnValue(before + 3_600_000);
+  const { time } = await store.read('a').finally(() => wrongClock.mockRestore());
+  expect(time).toBeGreaterThanOrEqual(before);
+  expect(time).toBeLessThanOrEqual(Date.now());
+});
+
+test('when its server turns read-only, it finds the new master behind the same address', async () => {
+  const [deposed, successor] = await Promise.all([startRedis(), startRedis()]);
+  let master = deposed;
+  const store = open((await startRelay(() => master.port)).port);
+  await put(store, 'before');
+
+  master = successor;
+  await deposed.command('REPLICAOF', '127.0.0.1', await freePort());
+  await until(async () => (await put(store, 'after')).kind === 'written', 10_000);
+  expect(await successor.command('GET', KEY)).toBe('after');
+  await until(async () => (await successor.command('PUBSUB', 'CHANNELS')).length === 1, 10_000);
+});
+
+test('a frozen Redis costs one timeout, though it goes on accepting connections', async () => {
+  const redis = await startRedis();
+  const relay = await startRelay(redis.port);
+  const store = open(relay.port);
+  await store.read('a');
+  relay.silence();
+  await store.read('a');
+  await until(() => relay.heard().split('return 1\r').length > 2);
+  expect(await store.write('a', '', 'not even sent')).toEqual(error('time'));
+  expect(relay.heard()).not.toContain('not even sent');
+});
+
+describe('needs neither INFO nor announcements', () => {
+  const LACKING = ['INFO', 'PING', 'CLIENT', 'SUBSCRIBE', 'PUBLISH'];
+
+  async function expectToWork(store) {
+    expect((await put(store, 'text')).kind).toBe('written');
+    expect((await store.read('a')).text).toBe('text');
+    await (await store.lease('a', 60_000)).release();
+    expect((await store.lease('a', 60_000)).kind).toBe('won');
+    expect(await store.traits()).toEqual({ announces: false, isCluster: false });
+  }
+
+  test.each([
+    ['a server that lacks them', LACKING.map((name) => `rename-command ${name} ""`)],
+    ['a user without them', [`user default on nopass ~* +@all -${LACKING.join(' -')}`]],
+  ])('on %s', async (_name, config) => expectToWork(open((await startRedis({ config })).port)));
+
+  test('behind a proxy that hangs up on them, which it then asks ever more rarely', async () => {
+    const redis = await startRedis();
+    const hangUps = [];
+    const proxy = createServer((client) => {
+      const target = connect(redis.port, '127.0.0.1').on('error', () => {});
+      target.pipe(client).on('error', () => {});
+      client.on('close', () => target.destroy());
+      client.on('data', (bytes) => {
+        const name = String(bytes).split('\r\n')[2]?.toUpperCase();
+        if (name === 'SUBSCRIBE') hangUps.push(performance.now());
+        if (LACKING.includes(name)) client.destroy();
+        else target.write(bytes);
+      });
+    });
+    await expectToWork(open(await listen(proxy)));
+    await until(() => hangUps.some((at, index) => at - hangUps[index - 1] > 700), 10_000);
+  });
 });
 
 test('a database that does not exist is an error, not a quiet fall back to database 0', async () => {

@@ -9,7 +9,7 @@ import {
   type Write,
 } from '@token-broker/keeper';
 import { Listeners } from './listeners';
-import type { RedisSettings } from './redis-connection';
+import type { RedisSettings } from './redis-settings';
 import { RedisLink } from './redis-link';
 
 // A revision is the SHA-1 of the stored bytes, so it follows whatever happens to the key.
@@ -34,6 +34,13 @@ redis.call('SET', KEYS[1], ARGV[2])
 redis.pcall('PUBLISH', ARGV[3], ARGV[4])
 return 1`;
 
+export interface RedisTraits {
+  /** Whether we may subscribe. If not, the keeper's polling finds changes a little later. */
+  announces: boolean;
+  evictionPolicy?: string;
+  isCluster: boolean;
+}
+
 /** The store of a fleet: one Redis, a Sentinel group or a Cluster. */
 export class RedisStore implements Store {
   private readonly listeners = new Listeners();
@@ -57,7 +64,7 @@ export class RedisStore implements Store {
         time: Number(seconds) * 1000 + Math.floor(Number(microseconds) / 1000),
         revision,
         ...(revision !== '' && { text }),
-        ...(unwritable && { unwritable }),
+        ...(unwritable && { unwritable: link.explain(unwritable) }),
       };
     });
   }
@@ -92,10 +99,19 @@ export class RedisStore implements Store {
     return this.listeners.add(account, listener);
   }
 
-  /** Redis's `maxmemory-policy`, if it tells. INFO is open where hosted Redis forbids CONFIG. */
-  async evictionPolicy(): Promise<string | undefined> {
-    const info = await this.link.run(({ client }) => client.info('memory'));
-    return typeof info === 'string' ? /^maxmemory_policy:(\S+)/m.exec(info)?.[1] : undefined;
+  /**
+   * What Redis tells of itself. INFO is open where hosted Redis forbids CONFIG. Ask last: a proxy
+   * that lacks INFO drops the connection.
+   */
+  async traits(): Promise<RedisTraits> {
+    const announces = await this.link.subscriber.isHeard();
+    const reply = await this.link.run(({ client }) => client.info());
+    const info = typeof reply === 'string' ? reply : '';
+    return {
+      announces,
+      evictionPolicy: /^maxmemory_policy:(\S+)/m.exec(info)?.[1],
+      isCluster: /^cluster_enabled:1/m.test(info),
+    };
   }
 
   /** Connects to the same Redis again, with a new password or new certificates. */

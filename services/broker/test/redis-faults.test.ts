@@ -3,6 +3,7 @@ import {
   credentialFor,
   envFor,
   freePort,
+  runCli,
   startBroker,
   startFleet,
   startIssuer,
@@ -140,4 +141,29 @@ test('a replica that has never reached Redis does not mint until it does', async
   await startRedis({ port, config: ['requirepass hush-hush'] });
   await until(() => broker.token());
   expect(broker.output()).not.toContain('hush');
+});
+
+test('the log, the status and doctor give the same cause and cure', async () => {
+  const [redis, issuer] = [await startRedis({ config: ['requirepass a'] }), await startIssuer()];
+  const env = { ...envFor(issuer), REDIS_URL: redis.url };
+  const [broker, doctor] = await Promise.all([startBroker({ env }), runCli(['doctor'], { env })]);
+  const { cause } = await until(() => broker.logs().find(({ msg }) => msg === 'store unreachable'));
+  expect(cause).toMatch(/^NOAUTH.*; check .*store.redis.password/);
+  expect((await broker.request('/status')).body.store.cause).toBe(cause);
+  expect(doctor).toMatchObject({ code: 1, stdout: `FAIL  store: unreachable: ${cause}\n` });
+});
+
+test('without INFO and announcements, a fleet shares a token and doctor passes', async () => {
+  const config = ['INFO', 'SUBSCRIBE', 'PUBLISH'].map((name) => `rename-command ${name} ""`);
+  const [redis, issuer] = [await startRedis({ config }), await startIssuer()];
+  const env = { ...envFor(issuer), REDIS_URL: `${redis.url}?family=0` };
+  await agreedToken(await startFleet(2, { env }));
+  expect(await runCli(['doctor'], { env })).toEqual({
+    code: 0,
+    stdout: expect.stringMatching(
+      /does not tell its policy[^]*note +store: SUBSCRIBE does not work/,
+    ),
+    stderr: '',
+  });
+  expect(issuer.stats().attempts).toBe(1);
 });

@@ -21,7 +21,7 @@ import {
 const PASSWORD = 'p#a/s%s?w@o:rd';
 /** The least that a Redis user needs, as docs/operations.md gives it. */
 const ACL =
-  '~token-broker:* &token-broker:* +eval +evalsha +get +set +del +exists +time +publish +subscribe +info';
+  '~token-broker:* &token-broker:* +eval +evalsha +get +set +del +exists +time +publish +subscribe';
 
 /** Reports the token until it is replaced, which takes a working lease and write. */
 async function replace(fleet, token, credential = 'default') {
@@ -68,7 +68,7 @@ test('a three-node Cluster shares tokens under traffic, also when a slot moves o
   const settings = (clientId) =>
     credentialFor(issuer, { clientId, secrets: ['secret'], replaceAfterSeconds: 0 });
   const credentials = Object.fromEntries(names.map((name) => [name, settings(name)]));
-  const rights = `${ACL} +cluster|slots +cluster|info +asking`.split(' ');
+  const rights = `${ACL} +cluster|slots +asking`.split(' ');
   for (const node of nodes)
     await node.command('ACL', 'SETUSER', 'broker', 'on', `>${PASSWORD}`, ...rights);
   const redis = {

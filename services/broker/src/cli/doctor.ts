@@ -7,59 +7,28 @@ import { Failure } from '../failure';
 import { EXPLANATIONS } from '../reasons';
 import { Keepers } from '../keepers';
 import { openStore } from '../open-store';
+import { examineRedis, examineStore, NOTABLE_OFFSET_MS, type Finding } from './doctor-store';
 import { loadOrFail, originOf, type ConfigOption } from './settings';
 
-type Finding = [level: 'ok' | 'note' | 'warn' | 'FAIL', text: string];
-
-const NOTABLE_OFFSET_MS = 5000;
 const FIRST_BACK_OFF_MS = 2500;
 
 export async function doctor(options: ConfigOption): Promise<void> {
-  const { settings } = loadOrFail(originOf(options), 1);
+  const { settings, warnings } = loadOrFail(originOf(options), 1);
   const store = openStore(settings.store);
-  const findings = await examineStore(store, settings.credentials[0]?.account ?? '');
-  const failures = (): number => findings.filter(([level]) => level === 'FAIL').length;
-  if (failures() === 0) findings.push(...(await examineCredentials(store, settings)));
+  const accounts = [...new Set(settings.credentials.map(({ account }) => account))];
 
+  const access = await examineStore(store, accounts);
+  const ofCredentials = access[0] === 'ok' ? await examineCredentials(store, settings) : [];
+  const ofRedis =
+    store instanceof RedisStore && 'redis' in settings.store
+      ? await examineRedis(store, settings.store.redis, accounts[0] ?? '')
+      : [];
+
+  const ofSettings = warnings.map((text): Finding => ['warn', `settings: ${text}`]);
+  const findings = [...ofSettings, access, ...ofRedis, ...ofCredentials];
   for (const [level, text] of findings) console.log(`${level.padEnd(4)}  ${text}`);
-  if (failures() > 0) throw new Failure(`${failures()} of the checks failed`);
-}
-
-async function examineStore(store: Store, account: string): Promise<Finding[]> {
-  const snapshot = await store.read(account);
-  if (snapshot.kind === 'error') {
-    return [
-      ['FAIL', `store: unreachable (${snapshot.cause}); check its address, login and TLS settings`],
-    ];
-  }
-  const offsetMs = Date.now() - snapshot.time;
-  const lease = await store.lease('doctor', 1000);
-  if (lease.kind === 'won') await lease.release();
-  const unwritable = snapshot.unwritable ?? (lease.kind === 'error' ? lease.cause : undefined);
-  const findings: Finding[] = [
-    unwritable === undefined
-      ? ['ok', 'store: reachable and writable']
-      : [
-          'FAIL',
-          `store: not writable (${unwritable}); check its free space, its role and our permissions`,
-        ],
-  ];
-  if (!(store instanceof RedisStore)) return findings;
-
-  const policy = await store.evictionPolicy();
-  const offset = `clock: ${(Math.abs(offsetMs) / 1000).toFixed(1)} s ${offsetMs > 0 ? 'ahead of' : 'behind'} Redis's`;
-  return [
-    ...findings,
-    policy?.startsWith('allkeys')
-      ? [
-          'warn',
-          `eviction: ${policy} can drop the record, and the budget with it; set maxmemory-policy noeviction`,
-        ]
-      : ['ok', `eviction: ${policy ?? 'Redis does not tell its policy'}`],
-    Math.abs(offsetMs) > NOTABLE_OFFSET_MS
-      ? ['warn', `${offset}; run NTP on both hosts`]
-      : ['ok', offset],
-  ];
+  const failures = findings.filter(([level]) => level === 'FAIL').length;
+  if (failures > 0) throw new Failure(`${failures} of the checks failed`);
 }
 
 /** The doctor is one more replica: it mints when a starting one would, on the fleet's budget. */
