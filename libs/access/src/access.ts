@@ -1,19 +1,35 @@
 import { isLoopback } from '@token-broker/issuer';
-import type { Settings } from '@token-broker/settings';
+import type { Caller, Settings } from '@token-broker/settings';
+import { readAssertion } from './assertion';
 import { basicReadings, bearerKey } from './authorization';
-import { forbidden, unauthorized, type Denial } from './denial';
-import { Grants, type Grant } from './grants';
-import { Identities } from './identities';
+import { forbidden, invalidClient, unauthorized, type Denial } from './denial';
+import { Grants, type ApiGrant, type Grant } from './grants';
+import { Identities, type Login } from './identities';
+import type { OAuthRequest } from './oauth-request';
+
+/** A grant, with what decides the form of its reply. */
+export interface OAuthGrant extends Grant {
+  dialect: Caller['dialect'];
+  sentAssertion: boolean;
+}
+
+// Each is the same for an id that exists and one that does not.
+const WRONG_SECRET =
+  "client_id and client_secret must be a caller's name and key, or the issuer's login where a caller has loginOf";
+const WRONG_SIGNATURE =
+  "the assertion's iss and signing secret must be a caller's name and key, or the issuer's login where a caller has loginOf; a key that is listed only as a sha256 digest cannot check an assertion";
 
 /** Who may have what, under one version of the settings. */
 export class Access {
   readonly identities: Identities;
-  readonly grants: Grants;
+  readonly keyNeeded: boolean;
+  private readonly grants: Grants;
   private readonly isLoopbackOnly: boolean;
   private lastLoopbackHost: string | undefined;
 
   constructor(settings: Settings) {
     this.identities = new Identities(settings);
+    this.keyNeeded = settings.keyNeeded;
     this.grants = new Grants(settings);
     this.isLoopbackOnly = !settings.keyNeeded && !settings.allowAnonymous;
   }
@@ -37,15 +53,49 @@ export class Access {
     return caller ? this.grants.token(caller, url) : unauthorized(key !== undefined);
   }
 
-  /** Nothing, if it is an admin's key. */
+  /** For a bearer key that calls an API through the broker. */
+  toApi(authorization: string | undefined, name: string): ApiGrant | Denial {
+    const key = bearerKey(authorization);
+    const caller = this.identities.byKey(key);
+    return caller ? this.grants.api(caller, name) : unauthorized(key !== undefined);
+  }
+
+  /** Nothing, if it is an admin's key. The issuer's login opens no admin route. */
   denyUnlessAdmin(
     authorization: string | undefined,
     { alsoBasic = false } = {},
   ): Denial | undefined {
     const key = bearerKey(authorization);
-    const basic = alsoBasic ? basicReadings(authorization) : [];
-    const caller = this.identities.byKey(key) ?? this.identities.byNameAndKey(basic);
+    const basic = alsoBasic ? this.identities.bySecret(basicReadings(authorization)) : undefined;
+    const byBasic = basic?.issuerLoginOf === undefined ? basic?.caller : undefined;
+    const caller = this.identities.byKey(key) ?? byBasic;
     if (!caller) return unauthorized(key !== undefined, alsoBasic);
     return caller.admin ? undefined : forbidden('this route is for admin callers');
+  }
+
+  /** One good proof is enough. Where there are two, the secret says who is calling. */
+  logIn({ secrets, assertion: text }: OAuthRequest, nowMs: number): Login | Denial {
+    const { anonymous } = this.identities;
+    const login = anonymous ? { caller: anonymous } : this.identities.bySecret(secrets);
+    if (login) return login;
+    if (text === undefined) return invalidClient(WRONG_SECRET);
+    const assertion = readAssertion(text, nowMs);
+    if (typeof assertion === 'string') return invalidClient(assertion);
+    return this.identities.byAssertion(assertion) ?? invalidClient(WRONG_SIGNATURE);
+  }
+
+  /** For a login that asks for a token, with the errors of RFC 6749 section 5.2. */
+  toOAuthToken({ caller }: Login, request: OAuthRequest, url?: string): OAuthGrant | Denial {
+    if (request.grantType !== 'client_credentials') {
+      const error = request.grantType === undefined ? 'invalid_request' : 'unsupported_grant_type';
+      const description = 'grant_type must be client_credentials';
+      return { status: 400, error, description, caller: caller.name };
+    }
+    const grant = this.grants.token(caller, url, request.scope);
+    if ('error' in grant) {
+      const error = grant.status === 403 ? 'unauthorized_client' : 'invalid_request';
+      return { ...grant, status: 400, error };
+    }
+    return { ...grant, dialect: caller.dialect, sentAssertion: request.assertion !== undefined };
   }
 }

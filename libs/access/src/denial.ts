@@ -7,6 +7,7 @@ export interface Denial {
   /** The configured names that it can be counted under, as far as they are known. */
   caller?: string;
   credential?: string;
+  api?: string;
 }
 
 const REALM = 'realm="token-broker"';

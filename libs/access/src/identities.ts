@@ -1,35 +1,89 @@
-import { hash } from 'node:crypto';
+import { createSecretKey, hash, randomBytes, type KeyObject } from 'node:crypto';
 import { callersOf, type Caller, type Settings } from '@token-broker/settings';
+import { isSignedWith, type Assertion } from './assertion';
 import type { IdAndSecret } from './authorization';
+
+/** A caller that has proved itself with an id and a secret. */
+export interface Login {
+  caller: Caller;
+  /** Set where those were the issuer's own: the credential that they belong to. */
+  issuerLoginOf?: string;
+}
+
+/** An id, with the secrets that prove it. */
+interface Entry extends Login {
+  id: string;
+  digests: string[];
+  /** Those that are known in clear, which an assertion needs. */
+  keys: KeyObject[];
+}
 
 /** Who is calling: each method takes one kind of proof. */
 export class Identities {
   readonly callers: Caller[];
   /** Stands for everyone where no key is needed. */
-  private readonly anonymous: Caller | undefined;
-  private readonly byKeyDigest: Map<string, Caller>;
+  readonly anonymous: Caller | undefined;
+  private readonly byKeyDigest = new Map<string, Caller>();
+  private readonly byDigestAndId = new Map<string, Login>();
+  private readonly signersById = new Map<string, { key: KeyObject; login: Login }[]>();
+  private readonly mostSigners: number;
+  private readonly decoy = createSecretKey(randomBytes(32));
 
   constructor(settings: Settings) {
-    const { callers, keyNeeded } = settings;
     this.callers = callersOf(settings);
-    this.anonymous = keyNeeded ? undefined : this.callers[0];
-    this.byKeyDigest = new Map(
-      callers.flatMap((caller) => caller.keyDigests.map((digest) => [digest, caller])),
-    );
+    this.anonymous = settings.keyNeeded ? undefined : this.callers[0];
+    for (const caller of settings.callers) {
+      for (const digest of caller.keyDigests) this.byKeyDigest.set(digest, caller);
+    }
+    for (const { id, digests, keys, ...login } of entriesOf(settings)) {
+      for (const digest of digests) this.byDigestAndId.set(digest + id, login);
+      const signers = keys.map((key) => ({ key, login }));
+      this.signersById.set(id, [...signers, ...(this.signersById.get(id) ?? [])]);
+    }
+    this.mostSigners = Math.max(1, ...[...this.signersById.values()].map(({ length }) => length));
   }
 
-  /** The one key check. Looking up a digest takes no time that depends on how right the key is. */
+  /** A caller key alone. The issuer's secret is never one. */
   byKey(key = ''): Caller | undefined {
     if (this.anonymous) return this.anonymous;
-    return key === '' ? undefined : this.byKeyDigest.get(hash('sha256', key));
+    return key === '' ? undefined : this.byKeyDigest.get(digestOf(key));
   }
 
-  byNameAndKey(readings: IdAndSecret[]): Caller | undefined {
-    if (this.anonymous) return this.anonymous;
+  /** The login of the first reading that is right. */
+  bySecret(readings: IdAndSecret[]): Login | undefined {
     for (const { id, secret } of readings) {
-      const caller = this.byKey(secret);
-      if (caller?.name === id) return caller;
+      const login = secret === '' ? undefined : this.byDigestAndId.get(digestOf(secret) + id);
+      if (login) return login;
     }
     return undefined;
   }
+
+  /** Every failure costs as many signatures, so that its time does not tell which ids exist. */
+  byAssertion(assertion: Assertion): Login | undefined {
+    const signers = this.signersById.get(assertion.id) ?? [];
+    for (let index = 0; index < this.mostSigners; index += 1) {
+      const signer = signers[index];
+      if (isSignedWith(assertion, signer?.key ?? this.decoy)) return signer?.login;
+    }
+    return undefined;
+  }
+}
+
+/** Secrets are looked up by this, which takes no time that depends on how right a guess is. */
+const digestOf = (secret: string | Buffer): string => hash('sha256', secret);
+
+/** Where two have the same id and secret, the later one counts: a caller's own name and key. */
+function entriesOf({ callers, credentials }: Settings): Entry[] {
+  const issuerLogins = callers.flatMap((caller) => {
+    const credential = credentials.find(({ name }) => name === caller.loginOf);
+    if (!credential) return [];
+    const { name, request, secrets } = credential;
+    const digests = secrets.map((secret) => digestOf(secret.export()));
+    return { caller, issuerLoginOf: name, id: request.clientId, digests, keys: secrets };
+  });
+  const ownLogins = callers.map((caller) => {
+    const { name, keyDigests, keys } = caller;
+    return { caller, id: name, digests: keyDigests, keys };
+  });
+  return [...issuerLogins, ...ownLogins];
 }

@@ -1,4 +1,4 @@
-export { Access } from './access';
+export { Access, type OAuthGrant } from './access';
 export { invalidRequest, type Denial } from './denial';
-export type { Grant } from './grants';
-export { oauthGrant } from './oauth';
+export type { ApiGrant, Grant } from './grants';
+export { readOAuthRequest } from './oauth-request';

@@ -3,11 +3,13 @@ import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import Ajv from 'ajv/dist/2020';
 import { OUTCOMES, REASONS, TRIGGERS } from '@token-broker/keeper';
+import { SANDBOX_DEFAULTS } from '@token-broker/sandbox';
 import {
   credentialFor,
   envFor,
   freePort,
   ROOT,
+  run,
   startBroker,
   startIssuer,
   tempFolder,
@@ -37,8 +39,14 @@ beforeAll(async () => {
   const callers = {
     admin: { keys: [ADMIN], admin: true },
     jobs: { keys: [JOBS], credentials: ['default'] },
+    old: { loginOf: 'default' },
   };
-  const cwd = tempFolder({ 'broker.yaml': JSON.stringify({ credentials, callers }) });
+  const apis = {
+    jobs: { url: issuer.apiUrl },
+    down: { url: `http://127.0.0.1:${await freePort()}` },
+    paused: { url: issuer.apiUrl, credential: 'paused' },
+  };
+  const cwd = tempFolder({ 'broker.yaml': JSON.stringify({ credentials, callers, apis }) });
   configFile = join(cwd, 'broker.yaml');
   broker = await startBroker({ cwd, env: { BROKER_CONFIG: configFile }, key: ADMIN });
   await until(() => hanging.stats().attempts > 0 && broker.token());
@@ -53,7 +61,8 @@ const follow = (pointer) =>
 
 /** Puts references in place, and closes each object, so that an undescribed field is a fault. */
 function strict(node, isBase = false) {
-  if (typeof node !== 'object' || node === null || Array.isArray(node)) return node;
+  if (typeof node !== 'object' || node === null) return node;
+  if (Array.isArray(node)) return node.map((item) => strict(item));
   const { $ref, ...own } = node;
   return {
     ...Object.fromEntries(Object.entries(own).map(([key, value]) => [key, strict(value)])),
@@ -83,9 +92,25 @@ function faults(method, path, { status, headers, text, body }) {
 }
 
 const operations = () =>
-  Object.entries(description.paths).flatMap(([path, item]) =>
-    Object.entries(item).map(([method, { responses }]) => ({ method, path, responses })),
-  );
+  Object.entries(description.paths)
+    .filter(([path]) => !path.startsWith('/proxy/'))
+    .flatMap(([path, item]) =>
+      Object.entries(item).map(([method, { responses }]) => ({ method, path, responses })),
+    );
+
+test('it is valid by the OpenAPI schema, and every reference in it resolves', async () => {
+  // In a process of its own, because the validator is an ES module.
+  const script = `
+    import { Validator } from '@seriousme/openapi-schema-validator';
+    const text = await (await fetch(process.argv[1])).text();
+    const versions = [text, text.replace('"responses"', '"replies"'), text.replace('/Token"', '/Gone"')];
+    const results = versions.map((version) => new Validator().validate(JSON.parse(version)));
+    console.log(JSON.stringify(await Promise.all(results)));`;
+  const args = ['--input-type=module', '-e', script, `${broker.url}/openapi.json`];
+  const [served, ...spoilt] = JSON.parse(await run(process.execPath, args, { cwd: ROOT }));
+  expect(served).toEqual({ valid: true });
+  expect(spoilt).toMatchObject([{ valid: false }, { valid: false }]);
+});
 
 test('it describes the routes and the words that the broker has', () => {
   const folder = join(ROOT, 'services/broker/src/routes');
@@ -136,6 +161,15 @@ test('every described reply occurs, and is as described', async () => {
     body: new URLSearchParams({ grant_type: type }),
   });
   await hold(200, 'POST /oauth/token', grant(ADMIN));
+  const asJson = (fields) => ({
+    headers: { ...grant(ADMIN).headers, 'Content-Type': 'application/json' },
+    body: JSON.stringify({ grant_type: 'client_credentials', ...fields }),
+  });
+  expect(await hold(200, 'POST /oauth/token', asJson({ client_assertion: 'x' }))).toHaveProperty(
+    'data',
+  );
+  const issuerLogin = `Basic ${btoa(`${SANDBOX_DEFAULTS.clientId}:${SANDBOX_DEFAULTS.secret}`)}`;
+  await hold(200, 'POST /oauth/token', { ...grant(), headers: { Authorization: issuerLogin } });
   await hold(400, 'POST /oauth/token', grant(ADMIN, 'password'));
   await hold(401, 'POST /oauth/token', grant('wrong'));
   await hold(413, 'POST /oauth/token', huge);
@@ -144,6 +178,8 @@ test('every described reply occurs, and is as described', async () => {
   for (const path of ['/healthz', '/readyz', '/metrics', '/openapi.json']) {
     await hold(200, `GET ${path}`, as('wrong'));
   }
+  await hold(302, 'GET /', { headers: { Accept: 'text/html,*/*;q=0.8' }, redirect: 'manual' });
+  await hold(404, 'GET /');
   await hold(404, 'GET /other');
   await hold(405, 'DELETE /token');
   await hold(431, 'GET /token', as('x'.repeat(17_000)));
@@ -158,6 +194,7 @@ test('every described reply occurs, and is as described', async () => {
   await hold(500, 'POST /-/reload');
   expect(await hold(200, 'GET /status')).toMatchObject({
     config: { last_reload_successful: false },
+    apis: [{ name: 'jobs', credential: 'default' }, { name: 'down' }, { credential: 'paused' }],
     credentials: [
       { state: 'ok' },
       { state: 'no_token', secrets: [{ verdict: 'refused' }] },

@@ -1,11 +1,16 @@
-// The routes for an admin caller.
+// The routes for an admin caller, and the way to them.
+import type { IncomingMessage } from 'node:http';
 import type { Reloader } from '@token-broker/settings';
 import { preferredType } from '../http/accept';
-import { refuse, send, sendJson } from '../http/reply';
+import { refuse, send, sendJson, TEXT_TYPE } from '../http/reply';
 import type { Handler, Route } from '../http/router';
 import { PAGE_HEADERS, statusPage } from '../status/page';
 import type { StatusReport } from '../status/report';
 import type { Gate } from './gate';
+import { NO_SUCH_ROUTE } from './health';
+
+const isBrowser = (request: IncomingMessage): boolean =>
+  preferredType(request, ['json', 'html']) === 'html';
 
 export function adminRoutes(
   gate: Pick<Gate, 'access'>,
@@ -16,8 +21,7 @@ export function adminRoutes(
     // Basic is for a browser, which would also send it for another site's form: so never on a POST.
     const denial = gate.access.denyUnlessAdmin(request.headers.authorization, { alsoBasic: true });
     if (denial) return refuse(response, denial);
-    if (preferredType(request, ['json', 'html']) !== 'html')
-      return sendJson(response, 200, report());
+    if (!isBrowser(request)) return sendJson(response, 200, report());
     send(response, 200, 'text/html; charset=utf-8', statusPage(report()), PAGE_HEADERS);
   };
 
@@ -32,7 +36,13 @@ export function adminRoutes(
     refuse(response, { status: 500, error: 'reload_failed', description, fields: { problems } });
   };
 
+  const home: Handler = (request, response) => {
+    if (!isBrowser(request)) return refuse(response, NO_SUCH_ROUTE);
+    send(response, 302, TEXT_TYPE, 'See /status', { Location: '/status' });
+  };
+
   return [
+    { method: 'GET', path: '/', handle: home },
     { method: 'GET', path: '/status', handle: status },
     { method: 'POST', path: '/-/reload', handle: reload },
   ];

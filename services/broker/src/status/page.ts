@@ -1,6 +1,7 @@
 import { hash } from 'node:crypto';
 import { duration } from '../duration';
 import { EXPLANATIONS } from '../reasons';
+import { issuerLoginsSection } from './logins';
 import { markup, notice, pill, type Markup, type Tone } from './markup';
 import type { CredentialReport, StatusReport } from './report';
 import { STYLE } from './style';
@@ -59,6 +60,7 @@ ${store.cause !== undefined && notice('bad', `The store is unreachable: ${store.
 ${config.problems.map((problem) => notice('bad', problem))}
 ${config.restart_needed.map((setting) => notice('warn', `The change to ${setting} needs a restart.`))}
 ${sorted.map((credential) => card(credential, Date.parse(report.time)))}
+${issuerLoginsSection(report)}
 </main>
 <footer>Version ${report.version} · ${report.time.slice(0, 19).replace('T', ' ')} UTC · updates every ${REFRESH_SECONDS} s</footer>
 </html>`.text;
@@ -86,6 +88,7 @@ function card(credential: CredentialReport, now: number): Markup {
   <header><h2>${credential.name}</h2>${pill(tone, label)}</header>
   <small>${credential.client_id} at ${credential.token_url}</small>
   ${waiting && notice(token ? 'warn' : 'bad', `Waiting: ${EXPLANATIONS[waiting.reason]}.`)}
+  ${credential.warnings.map((warning) => notice('warn', warning))}
   ${figures(credential)}
   <h3>Secrets</h3>
   <ol>${secrets.map(({ verdict, position, at, detail }) => row(verdict, `secret ${position}`, at, detail))}</ol>

@@ -13,6 +13,9 @@ export interface StatusReport {
   store: { kind: 'redis' | 'folder'; up: boolean; cause?: string };
   config: { last_reload_successful: boolean; problems: string[]; restart_needed: string[] };
   credentials: CredentialReport[];
+  apis: { name: string; url: string; credential: string }[];
+  /** Each caller that may log in with the issuer's id and secret, and its use of that on this replica. */
+  issuer_logins: { caller: string; credential: string; requests: number; last_at: string | null }[];
 }
 
 export interface CredentialReport {
@@ -30,6 +33,8 @@ export interface CredentialReport {
     at?: string;
     detail?: string;
   }[];
+  /** What works now, but wants an operator's look. */
+  warnings: string[];
   total_attempts: number | null;
   attempts: (Omit<Attempt, 'ageMs' | 'durationMs'> & { at: string; duration_ms?: number })[];
 }
@@ -46,7 +51,8 @@ export interface StatusSources {
   issuerLogins: Pick<IssuerLogins, 'of'>;
 }
 
-export function statusReport({ settings, keepers, reload, isReady }: StatusSources): StatusReport {
+export function statusReport(sources: StatusSources): StatusReport {
+  const { settings, keepers, reload, isReady, issuerLogins } = sources;
   const entries = settings.credentials.flatMap((credential) => {
     const status = keepers.get(credential.name)?.status();
     return status ? { credential, status } : [];
@@ -64,6 +70,12 @@ export function statusReport({ settings, keepers, reload, isReady }: StatusSourc
       restart_needed: restartNeeded,
     },
     credentials: entries.map(({ credential, status }) => credentialReport(credential, status)),
+    apis: settings.apis.map(({ name, url, credential }) => ({ name, url, credential })),
+    issuer_logins: settings.callers.flatMap(({ name: caller, loginOf: credential }) => {
+      if (credential === undefined) return [];
+      const { requests, lastAt } = issuerLogins.of(credential, caller);
+      return { caller, credential, requests, last_at: lastAt?.toISOString() ?? null };
+    }),
   };
 }
 
@@ -102,6 +114,7 @@ function credentialReport({ name, request }: CredentialSettings, status: Status)
       at: ageMs === undefined ? undefined : ago(ageMs),
       detail,
     })),
+    warnings: [],
     total_attempts: status.totalAttempts ?? null,
     attempts: status.attempts.map(({ ageMs, durationMs, ...attempt }) => ({
       at: ago(ageMs),

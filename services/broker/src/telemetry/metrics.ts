@@ -67,7 +67,8 @@ export class Metrics {
       }
     }
     this.requests.add(NONE, NONE, 401, 0);
-    for (const { name: caller, credentials: allowed } of callers) {
+    for (const { name: caller, credentials: allowed, loginOf } of callers) {
+      if (loginOf !== undefined) this.issuerLogins.of(loginOf, caller);
       for (const credential of allowed) {
         for (const code of [200, 503]) this.requests.add(credential, caller, code, 0);
         for (const outcome of REPORT_OUTCOMES) this.reports.inc({ credential, caller, outcome }, 0);

@@ -1,0 +1,60 @@
+// A caller's client assertion (RFC 7523), signed with a shared secret. It is checked on node:crypto
+// alone, because some clients send one before every API call.
+import { createHmac, timingSafeEqual, type KeyObject } from 'node:crypto';
+import { parseObject } from './json';
+
+const HASHES = new Map<unknown, string>([
+  ['HS256', 'sha256'],
+  ['HS384', 'sha384'],
+  ['HS512', 'sha512'],
+]);
+const MAX_PAST_SECONDS = 60;
+const MAX_AHEAD_SECONDS = 3600;
+
+/** Well formed and in date; who signed it is still open. */
+export interface Assertion {
+  id: string;
+  hash: string;
+  signedText: string;
+  /** Still in base64url, which has several spellings of the same bytes; only the usual one counts. */
+  signature: Buffer;
+}
+
+const decode = (part: string): Record<string, unknown> | undefined =>
+  parseObject(Buffer.from(part, 'base64url').toString());
+
+/**
+ * Returns the assertion, or what is wrong with it. No answer depends on the settings, so none
+ * tells a stranger anything. `aud` is not compared: real clients hard-code the issuer's URL.
+ */
+export function readAssertion(text: string, nowMs: number): Assertion | string {
+  const parts = text.split('.');
+  const [headerPart = '', claimsPart = '', signature = ''] = parts;
+  const header = decode(headerPart);
+  const claims = decode(claimsPart);
+  if (parts.length !== 3 || !header || !claims) return 'client_assertion is not a signed JWT';
+
+  const hash = HASHES.get(header.alg);
+  if (!hash) return 'the assertion must be signed with HS256, HS384 or HS512';
+  const { iss, sub, exp } = claims;
+  if (typeof iss !== 'string' || iss !== sub) {
+    return "the assertion's iss and sub must both be the client id";
+  }
+  if (typeof exp !== 'number') return "the assertion's exp must be a number, in epoch seconds";
+  const secondsLeft = exp - nowMs / 1000;
+  if (secondsLeft < -MAX_PAST_SECONDS) return outOfDate('more than a minute past', nowMs);
+  if (secondsLeft > MAX_AHEAD_SECONDS) return outOfDate('more than an hour ahead', nowMs);
+
+  const signedText = text.slice(0, headerPart.length + 1 + claimsPart.length);
+  return { id: iss, hash, signedText, signature: Buffer.from(signature) };
+}
+
+function outOfDate(how: string, nowMs: number): string {
+  const clock = `${Math.floor(nowMs / 1000)} (${new Date(nowMs).toISOString()})`;
+  return `the assertion's exp is ${how}; check your clock against the broker's, which says ${clock}`;
+}
+
+export function isSignedWith({ hash, signedText, signature }: Assertion, key: KeyObject): boolean {
+  const expected = Buffer.from(createHmac(hash, key).update(signedText).digest('base64url'));
+  return expected.length === signature.length && timingSafeEqual(expected, signature);
+}

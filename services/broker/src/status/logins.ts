@@ -1,0 +1,22 @@
+import { duration } from '../duration';
+import { markup, type Markup } from './markup';
+import type { StatusReport } from './report';
+
+/** Who still holds an issuer's secret. Nothing where no caller may log in with one. */
+export function issuerLoginsSection({ issuer_logins: logins, time }: StatusReport): Markup | false {
+  const rows = logins.map(({ caller, credential, requests, last_at: at }) => {
+    const last =
+      at !== null &&
+      markup`<time datetime="${at}">${duration((Date.parse(time) - Date.parse(at)) / 1000)} ago</time>`;
+    const count = `${requests} ${requests === 1 ? 'request' : 'requests'}`;
+    return markup`<li class="${at === null ? 'idle' : 'warn'}"><b>${caller}</b><span>as ${credential} · ${count}</span>${last}</li>`;
+  });
+  return (
+    rows.length > 0 &&
+    markup`<section>
+  <header><h2>Logins with the issuer's secret</h2></header>
+  <small>On this replica, since it started. A caller that still appears with new requests holds the secret.</small>
+  <ol>${rows}</ol>
+</section>`
+  );
+}
