@@ -1,6 +1,9 @@
 import { hash } from 'node:crypto';
+import { once } from 'node:events';
+import { get, request as send } from 'node:http';
 import net from 'node:net';
-import { text } from 'node:stream/consumers';
+import { networkInterfaces } from 'node:os';
+import { json, text } from 'node:stream/consumers';
 import request from 'supertest';
 import { credentialFor, envFor, startBroker, startIssuer, tempFolder } from '@token-broker/testkit';
 
@@ -151,6 +154,31 @@ describe('with callers', () => {
     expect((await text(socket)).match(/(?<=HTTP\/1.1 )\d+/g)).toEqual(['200', '404', '401', '400']);
   });
 
+  test('a body that comes after its headers, in pieces, is read and limited alike', async () => {
+    const post = async (pieces, more = {}) => {
+      const type = 'application/x-www-form-urlencoded';
+      const sending = send(`${broker.url}/oauth/token`, {
+        method: 'POST',
+        auth: `admin:${keyOf('admin')}`,
+        headers: { 'Content-Type': type, Expect: '100-continue', ...more },
+        agent: false,
+      });
+      const replied = once(sending, 'response');
+      await once(sending, 'continue');
+      // The broker has begun on this request by the time that it has answered a later one.
+      await broker.token();
+      for (const piece of pieces) sending.write(piece);
+      sending.end();
+      const body = await json((await replied)[0]);
+      return body.error ?? body.token_type;
+    };
+    const grant = ['grant_type=client', '_credentials&x='];
+    const room = 8192 - grant.join('').length;
+    expect(await post([...grant, 'x'.repeat(room)])).toBe('Bearer');
+    expect(await post([...grant, 'x'.repeat(room), 'x'])).toBe('request_too_large');
+    expect(await post(grant, { 'Content-Encoding': 'gzip' })).toBe('invalid_request');
+  });
+
   test('past each limit comes a JSON refusal', async () => {
     const raw = (bytes) => {
       const socket = net.connect(new URL(broker.url).port, '127.0.0.1');
@@ -189,6 +217,27 @@ describe('with no callers', () => {
           .expect(403, /forbidden/);
       }
     }
+  });
+
+  test('a peer that is not on loopback is refused, whatever Host it sends', async () => {
+    // The request goes to 127.0.0.1, from another of this machine's addresses. A machine with no
+    // network has none, and there the broker's sockets are made to name one.
+    const localAddress = Object.values(networkInterfaces())
+      .flat()
+      .find(({ family, internal }) => family === 'IPv4' && !internal)?.address;
+    const cwd = tempFolder({
+      'peer.cjs': `require('net').Socket.prototype._getpeername = () => ({ address: '192.0.2.7' });`,
+    });
+    const env = {
+      ...envFor(await startIssuer()),
+      NODE_OPTIONS: localAddress ? '' : '-r ./peer.cjs',
+    };
+    const broker = await startBroker({ cwd, env });
+    const [reply] = await once(
+      get(`${broker.url}/token`, { localAddress, agent: false }),
+      'response',
+    );
+    expect([reply.statusCode, (await json(reply)).error]).toEqual([403, 'forbidden']);
   });
 
   test('allowAnonymous lifts that', async () => {

@@ -66,10 +66,17 @@ test('openid-client gets the shared token, and understands a refusal', async () 
       client.allowInsecureRequests(config);
       return client.clientCredentialsGrant(config).then((set) => set.access_token, (e) => e.status);
     };
-    const ways = [client.ClientSecretBasic(key), client.ClientSecretPost(key)];
-    console.log(JSON.stringify(await Promise.all([...ways, client.ClientSecretBasic('x')].map(grant))));`;
+    const ways = [client.ClientSecretBasic(key), client.ClientSecretPost(key), client.ClientSecretJwt(key)];
+    const wrong = [client.ClientSecretBasic('x'), client.ClientSecretJwt('x')];
+    console.log(JSON.stringify(await Promise.all([...ways, ...wrong].map(grant))));`;
   const args = ['--input-type=module', '-e', script, broker.url, KEY];
-  expect(JSON.parse(await run(process.execPath, args, { cwd: ROOT }))).toEqual([token, token, 401]);
+  expect(JSON.parse(await run(process.execPath, args, { cwd: ROOT }))).toEqual([
+    token,
+    token,
+    token,
+    401,
+    401,
+  ]);
 });
 
 test.each([
@@ -111,6 +118,7 @@ test.each([
     { login: '', body: `${GRANT}&client_id=jobs-api&client_secret=${formEncoded(KEY)}` },
   ],
   ['Basic, with client_id in the form too', { body: `${GRANT}&client_id=jobs-api` }],
+  ['JSON', { type: 'application/json', body: '{"grant_type":"client_credentials"}' }],
   ['empty and unknown parameters', { body: `${GRANT}&client_secret=&grant_type=&audience=x` }],
 ])('%s gets the reply of RFC 6749 section 5.1', async (_name, request) => {
   expect(await post(request)).toMatchObject({
@@ -123,6 +131,10 @@ test.each([
 test("the reply names the credential's scope, whichever was asked for", async () => {
   const { body } = await post({ query: '?credential=scoped', body: `${GRANT}&scope=jobs:write` });
   expect(body).toMatchObject({ access_token: 'scoped-token', scope: 'jobs:read' });
+});
+
+test('a scope picks the credential that has it', async () => {
+  expect((await post({ body: `${GRANT}&scope=jobs:read` })).body.access_token).toBe('scoped-token');
 });
 
 const other = basic('other', OTHER_KEY);
@@ -139,7 +151,8 @@ test.each([
   ['two ways to log in', { body: `${GRANT}&client_secret=x` }, 400, 'invalid_request'],
   ['no grant type', { body: '' }, 400, 'invalid_request'],
   ['a repeated parameter', { body: `${GRANT}&${GRANT}` }, 400, 'invalid_request'],
-  ['JSON', { type: 'application/json', body: '{}' }, 400, 'invalid_request'],
+  ['broken JSON', { type: 'application/json', body: '{' }, 400, 'invalid_request'],
+  ['another content type', { type: 'text/plain' }, 400, 'invalid_request'],
   ['another grant type', { body: 'grant_type=password' }, 400, 'unsupported_grant_type'],
   ['an unknown credential', { query: '?credential=none' }, 400, 'invalid_request'],
   [
