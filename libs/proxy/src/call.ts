@@ -13,7 +13,7 @@ export interface Tokens {
   /** Says that the API refused the token. Resolves when it has been replaced, or will not be. */
   report(token: string): Promise<void>;
   /** The live token, if there is one and this call may still use it. */
-  current(): string | undefined;
+  get(): Promise<string | undefined>;
 }
 
 export interface Call {
@@ -78,7 +78,7 @@ export class Delivery {
 
     // Even if this call cannot be sent again: the caller's next one then finds the new token.
     await this.report(token);
-    const successor = tokens.current();
+    const successor = await tokens.get();
     if (successor === undefined || successor === token || !this.canSendAgain()) return outcome;
     this.retries += 1;
     return this.sendAndReconnect(successor);

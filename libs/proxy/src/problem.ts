@@ -5,6 +5,7 @@ export interface Problem {
   description: string;
   /** The proxy error type of RFC 9209. */
   type: string;
+  headers?: Record<string, string>;
 }
 
 export const invalid = (description: string): Problem => ({
@@ -26,6 +27,7 @@ export const NOT_FORWARDED: Problem = {
   error: 'method_not_allowed',
   description: 'TRACE and CONNECT are not forwarded',
   type: 'http_request_error',
+  headers: { Allow: 'GET, HEAD, POST, PUT, PATCH, DELETE, OPTIONS' },
 };
 
 export const tooManyCalls = (limit: number): Problem => ({
@@ -33,6 +35,7 @@ export const tooManyCalls = (limit: number): Problem => ({
   error: 'too_many_calls',
   description: `this replica already has ${limit} calls to this API in flight`,
   type: 'connection_limit_reached',
+  headers: { 'Retry-After': '1' },
 });
 
 const TIMEOUTS: Record<string, string> = {

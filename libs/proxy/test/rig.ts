@@ -17,7 +17,7 @@ export async function startProxy(serve, { path = '', timeoutSeconds = 20, limits
     value: 'first',
     reports: [],
     replace: async () => void (tokens.value = 'second'),
-    current: () => tokens.value,
+    get: async () => tokens.value,
     report: (token) => {
       tokens.reports.push(token);
       return tokens.replace();

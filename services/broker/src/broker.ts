@@ -14,6 +14,7 @@ import { adminRoutes } from './routes/admin';
 import { Gate } from './routes/gate';
 import { healthRoutes, NO_SUCH_ROUTE } from './routes/health';
 import { oauthRoutes } from './routes/oauth';
+import { ProxyRoute } from './routes/proxy';
 import { tokenRoutes } from './routes/token';
 import { statusReport, type StatusReport } from './status/report';
 import type { Snapshot } from './telemetry/gauges';
@@ -29,6 +30,7 @@ export class Broker {
   private readonly store: ReturnType<typeof openStore>;
   private readonly keepers: Keepers;
   private readonly gate: Gate;
+  private readonly proxy: ProxyRoute;
   private readonly server: Server;
 
   constructor(
@@ -45,6 +47,7 @@ export class Broker {
       this.metrics.observe(event, name);
     });
     this.gate = new Gate(new Access(settings), this.keepers, this.metrics);
+    this.proxy = new ProxyRoute(this.gate, this.metrics.proxy, log);
     this.reloader = new Reloader(origin, settings, files, (next) => this.apply(next), log);
     this.server = new Server(settings.listen, this.listener());
   }
@@ -64,7 +67,8 @@ export class Broker {
     this.reloader.stop();
     this.server.endKeepAlive();
     await sleep(this.settings.listen.drainSeconds * 1000);
-    await this.server.close(this.keepers.stop());
+    // The keepers go last: a call in flight may yet need a new token.
+    await this.server.close(this.proxy.drain().then(() => this.keepers.stop()));
     if (this.store instanceof RedisStore) this.store.close();
   }
 
@@ -78,7 +82,7 @@ export class Broker {
         ...adminRoutes(gate, reloader, () => this.status()),
         ...healthRoutes(readiness, metrics),
       ],
-      mounts: [],
+      mounts: [this.proxy],
       noSuchRoute: NO_SUCH_ROUTE,
       onBug: (error) => log.error({ stack: stackOf(error) }, 'unexpected error in a request'),
     });
@@ -114,6 +118,8 @@ export class Broker {
       this.server.renew(listen.tls);
     this.keepers.apply(settings);
     this.gate.access = new Access(settings);
+    this.proxy.apply(settings);
+    this.metrics.proxy.startSeries(settings.apis, this.gate.access.identities.callers);
     this.metrics.startSeries(settings.credentials, this.gate.access.identities.callers);
   }
 }

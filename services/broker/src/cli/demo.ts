@@ -14,6 +14,7 @@ export async function demo(): Promise<void> {
     CB_CLIENT_ID: SANDBOX_DEFAULTS.clientId,
     CB_CLIENT_SECRET: SANDBOX_DEFAULTS.secret,
     CB_TOKEN_URL: sandbox.tokenUrl,
+    CB_API_URL: sandbox.url,
     BROKER_STATE_DIR: folder,
   };
   const invite = (url: string): void =>
@@ -26,6 +27,9 @@ In another terminal:
 
   # Call the protected API with it
   curl -H "Authorization: Bearer $(curl -sH 'Accept: text/plain' ${url}/token)" ${sandbox.apiUrl}
+
+  # Or let the broker call it, and never handle the token
+  curl ${url}/proxy/default/api/jobs
 
   # See that the issuer was asked only once
   curl ${sandbox.url}/-/stats

@@ -39,6 +39,14 @@ const BIND_ADVICE: Record<string, string> = {
 type Tls = NonNullable<ListenSettings['tls']>;
 const pems = ({ cert, key }: Tls): https.ServerOptions => ({ cert, key: key.export() });
 
+/** Each connection's latest request that is free of `requestTimeout`, by its response. */
+const unhurried = new WeakMap<Duplex, http.ServerResponse>();
+
+/** Lets this request's body take as long as it needs. Its route must then end a silent one. */
+export function liftDeadline(response: http.ServerResponse): void {
+  unhurried.set(response.req.socket, response);
+}
+
 /** The listening socket: its limits, its certificate, and its orderly end. */
 export class Server {
   private readonly server: http.Server | https.Server;
@@ -62,15 +70,18 @@ export class Server {
   /** Returns the URL. */
   async listen(): Promise<string> {
     const { host, port, tls } = this.settings;
+    // Given no host, Node takes every address of both families, or of IPv4 where IPv6 is off.
+    const named = host === '::' ? undefined : host;
     try {
-      await once(this.server.listen({ host, port, backlog: BACKLOG }), 'listening');
+      await once(this.server.listen({ host: named, port, backlog: BACKLOG }), 'listening');
     } catch (error) {
       const { code = '' } = error as NodeJS.ErrnoException;
       const advice = BIND_ADVICE[code] ?? 'set BROKER_HOST to an address of this machine';
       throw new Failure(`cannot listen on ${host}:${port} (${code}): ${advice}`);
     }
     const bound = this.server.address() as AddressInfo;
-    return `${tls ? 'https' : 'http'}://${host.includes(':') ? `[${host}]` : host}:${bound.port}`;
+    const name = named ?? bound.address;
+    return `${tls ? 'https' : 'http'}://${name.includes(':') ? `[${name}]` : name}:${bound.port}`;
   }
 
   /** New connections get this certificate; open ones go on. */
@@ -96,6 +107,12 @@ export class Server {
 
 /** What never became a request gets a JSON error too. */
 function refuseMalformed({ code = '' }: NodeJS.ErrnoException, socket: Duplex): void {
+  const response = unhurried.get(socket);
+  // Node has one `requestTimeout` for all requests, but leaves it to us to act on it.
+  if (code === 'ERR_HTTP_REQUEST_TIMEOUT' && response?.req.complete === false) return;
+  // In the middle of a reply, the error would be taken for a part of it.
+  if (response?.headersSent && !response.writableFinished) return void socket.destroy();
+
   const refusal = CLIENT_ERRORS[code] ?? invalidRequest('this is not a valid HTTP request');
   const body = JSON.stringify(errorBody(refusal));
   const head = `HTTP/1.1 ${refusal.status} ${http.STATUS_CODES[refusal.status]}\r\nContent-Type: ${JSON_TYPE}\r\nContent-Length: ${body.length}\r\nConnection: close`;

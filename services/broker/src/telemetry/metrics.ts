@@ -3,6 +3,7 @@ import { OUTCOMES, TRIGGERS, type KeeperEvent } from '@token-broker/keeper';
 import type { Caller } from '@token-broker/settings';
 import { registerGauges, type Snapshot } from './gauges';
 import { IssuerLogins } from './issuer-logins';
+import { ProxyMetrics } from './proxy-metrics';
 import { RequestMetrics } from './request-metrics';
 
 /** The label of a request that named no known caller or credential. No name can be this. */
@@ -15,6 +16,7 @@ export class Metrics {
   private readonly registry = new Registry();
   readonly contentType: string = this.registry.contentType;
   readonly issuerLogins: IssuerLogins = new IssuerLogins(this.registry);
+  readonly proxy: ProxyMetrics = new ProxyMetrics(this.registry);
 
   private readonly setGauges = registerGauges(this.registry);
   private readonly requests = new RequestMetrics(this.registry);

@@ -1,0 +1,166 @@
+// /proxy/NAME/…: for a caller that never handles the token.
+import { EventEmitter, once } from 'node:events';
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import { isDeepStrictEqual } from 'node:util';
+import type { Logger } from 'pino';
+import type { Access, Denial, Grant } from '@token-broker/access';
+import { Api, Forwarder, type Problem, type Tokens } from '@token-broker/proxy';
+import type { Settings } from '@token-broker/settings';
+import { refuse, type Refusal } from '../http/reply';
+import type { Mount } from '../http/router';
+import { liftDeadline } from '../http/server';
+import type { CountedCall, ProxyMetrics } from '../telemetry/proxy-metrics';
+import type { Authorize, Gate, Pass } from './gate';
+
+const PREFIX = '/proxy/';
+/** As in nginx: the caller left before there was a reply. */
+const CALLER_LEFT = 499;
+const LEAST_DRAIN_SECONDS = 30;
+const LOG_INTERVAL_MS = 10_000;
+
+/** RFC 9209's error types for the refusals that other routes have too. */
+const TYPES: Record<string, string> = {
+  unauthorized: 'http_request_denied',
+  forbidden: 'http_request_denied',
+  unknown_api: 'destination_not_found',
+  token_unavailable: 'proxy_internal_response',
+};
+
+const WEB_PAGE: Denial = {
+  status: 403,
+  error: 'forbidden',
+  description: "with no callers configured, the proxy takes no web page's call",
+};
+
+interface CallGrant extends Grant {
+  api: string;
+  destination: Api;
+  target: string;
+}
+
+export class ProxyRoute implements Mount {
+  readonly prefix = PREFIX;
+  readonly refuse = refuseCall;
+
+  private readonly forwarder = new Forwarder();
+  private readonly events = new EventEmitter();
+  private readonly loggedAtMs = new WeakMap<Api, number>();
+  private apis = new Map<string, Api>();
+  private callsInFlight = 0;
+  private drainSeconds = LEAST_DRAIN_SECONDS;
+
+  constructor(
+    private readonly gate: Pick<Gate, 'obtain' | 'report'>,
+    private readonly metrics: Pick<ProxyMetrics, 'count'>,
+    private readonly log: Pick<Logger, 'warn'>,
+  ) {}
+
+  /** An unchanged API keeps its connections, and a call in flight keeps the API that it began with. */
+  apply({ apis, credentials }: Settings): void {
+    const tokenUrls = credentials.map(({ request }) => request.tokenUrl);
+    const before = this.apis;
+    this.apis = new Map();
+    for (const { name, url, timeoutSeconds } of apis) {
+      const options = { name, url, timeoutSeconds, tokenUrls, mount: PREFIX + name };
+      const kept = before.get(name);
+      this.apis.set(
+        name,
+        kept && isDeepStrictEqual(kept.options, options) ? kept : new Api(options),
+      );
+    }
+    this.drainSeconds = Math.max(LEAST_DRAIN_SECONDS, ...apis.map((api) => api.timeoutSeconds));
+  }
+
+  /** Resolves when no call is in flight, or when they have had their time. */
+  async drain(): Promise<void> {
+    if (this.callsInFlight === 0) return;
+    const signal = AbortSignal.timeout(Math.ceil(this.drainSeconds * 1000));
+    await once(this.events, 'idle', { signal }).catch(() =>
+      this.log.warn({ calls: this.callsInFlight }, 'cutting off calls to APIs'),
+    );
+  }
+
+  readonly handle = async (request: IncomingMessage, response: ServerResponse): Promise<void> => {
+    const startedMs = performance.now();
+    this.callsInFlight += 1;
+    try {
+      const call = await this.answer(request, response);
+      this.metrics.count(response.headersSent ? response.statusCode : CALLER_LEFT, startedMs, call);
+    } finally {
+      this.callsInFlight -= 1;
+      if (this.callsInFlight === 0) this.events.emit('idle');
+    }
+  };
+
+  private async answer(request: IncomingMessage, response: ServerResponse): Promise<CountedCall> {
+    const authorize: Authorize<CallGrant> = (access) => this.authorize(access, request);
+    const obtained = this.gate.obtain(authorize);
+    if (!('error' in obtained)) liftDeadline(response);
+    const pass = await obtained;
+    if ('error' in pass) {
+      refuseCall(response, pass);
+      return pass;
+    }
+
+    const { api, caller, destination, target } = pass.grant;
+    const { retries, problem, breakage } = await this.forwarder.forward({
+      request,
+      response,
+      api: destination,
+      target,
+      token: pass.token.value,
+      tokens: this.tokensFor(authorize, pass),
+    });
+    if (problem) refuseCall(response, problem);
+    const fault = problem ?? breakage;
+    if (fault) this.logSparingly(destination, fault);
+    return { api, caller, retries };
+  }
+
+  private authorize(access: Access, request: IncomingMessage): CallGrant | Denial {
+    const name = nameIn(request.url);
+    const grant = access.toApi(request.headers.authorization, name);
+    if ('error' in grant) return grant;
+    const { api, caller, credential } = grant;
+    if (!access.keyNeeded && isFromWebPage(request)) return { ...WEB_PAGE, api, caller };
+
+    const destination = this.apis.get(name);
+    if (!destination) throw new Error(`the API ${api} is not set up`);
+    const target = destination.targetOf(request);
+    if (typeof target !== 'string') return { ...target, api, caller };
+    return { api, caller, credential, destination, target };
+  }
+
+  private tokensFor(authorize: Authorize<CallGrant>, { token, keeper }: Pass): Tokens {
+    return {
+      report: async () => void (await this.gate.report(authorize, token.digest)),
+      get: async () => {
+        const now = await this.gate.obtain(authorize);
+        // After a reload, another account's token must not go to where this call is going.
+        return 'error' in now || now.keeper !== keeper ? undefined : now.token.value;
+      },
+    };
+  }
+
+  /** An API that is down fails every call, and the metrics count them all. */
+  private logSparingly(api: Api, { description }: Problem): void {
+    const nowMs = performance.now();
+    if (nowMs - (this.loggedAtMs.get(api) ?? -Infinity) < LOG_INTERVAL_MS) return;
+    this.loggedAtMs.set(api, nowMs);
+    this.log.warn({ api: api.options.name, problem: description }, 'a call to an API failed');
+  }
+}
+
+const nameIn = (url = ''): string => /^[^/?]*/.exec(url.slice(PREFIX.length))?.[0] ?? '';
+
+/** A page can send a POST to loopback, blind. `none` is an address that the user typed. */
+function isFromWebPage({ headers }: IncomingMessage): boolean {
+  return headers.origin !== undefined || (headers['sec-fetch-site'] ?? 'none') !== 'none';
+}
+
+/** The header tells the broker's own refusals from the API's. */
+function refuseCall(response: ServerResponse, refusal: Refusal & { type?: string }): void {
+  const type = refusal.type ?? TYPES[refusal.error] ?? 'proxy_internal_error';
+  const headers = { ...refusal.headers, 'Proxy-Status': `token-broker; error=${type}` };
+  refuse(response, { ...refusal, headers });
+}
