@@ -4,6 +4,7 @@ import { cleanUp } from '@token-broker/testkit';
 import { measureClient } from './client';
 import { countIssuerCalls } from './issuer-calls';
 import { measureLatency, measureMemory, measureThroughput } from './load';
+import { measureProxyMemory } from './proxy-memory';
 import type { Row } from './report';
 import { measureLargeFleet, measureStart } from './scale';
 
@@ -15,6 +16,7 @@ const SECTIONS: Record<string, () => Promise<Row[]>> = {
   fleet: measureLargeFleet,
   issuer: countIssuerCalls,
   memory: measureMemory,
+  'proxy-memory': measureProxyMemory,
 };
 
 async function main(wanted: string[]): Promise<void> {
