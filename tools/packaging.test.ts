@@ -16,6 +16,7 @@ import {
 } from '@token-broker/testkit';
 
 const NODE_24 = 'node@24.21.0';
+const NPM_12 = 'npm@12.2.3';
 const INSTALL_MS = 300_000;
 jest.setTimeout(INSTALL_MS);
 
@@ -47,10 +48,22 @@ async function commitWorkingTree() {
 }
 
 /** Returns a new project, outside the checkout, that has installed this. */
-async function install(spec) {
+async function install(specs, PATH = env.PATH) {
   const cwd = tempFolder({ 'package.json': '{"private":true}' });
-  await run('npm', ['install', spec], { cwd, env });
+  await run('npm', ['install', ...[specs].flat()], { cwd, env: { ...env, PATH } });
   return cwd;
+}
+
+/** The package "node" fetches its binary in an install script, which npm 12 does not run unasked. */
+async function installNewerTools() {
+  const cwd = await install(['--ignore-scripts', NODE_24, NPM_12]);
+  await run('node', ['installArchSpecificPackage.js'], {
+    cwd: join(cwd, 'node_modules/node'),
+    env,
+  });
+  return [join(cwd, 'node_modules/node/bin'), join(cwd, 'node_modules/.bin'), env.PATH].join(
+    delimiter,
+  );
 }
 
 async function pack(folder) {
@@ -88,11 +101,13 @@ beforeAll(async () => {
   // The slow installs run side by side. The clone's first command also builds, for all the tests.
   firstDemo = start('npm', ['run', 'demo'], { cwd: clone, env });
   const built = firstDemo.printed(/Ctrl-C/, INSTALL_MS);
+  const newerPath = installNewerTools();
+  const fromGit = ['--allow-git=root', `git+${pathToFileURL(repository)}`];
   installed = {
-    'a git URL': install(`git+${pathToFileURL(repository)}`),
+    'a git URL, with npm 12': newerPath.then((PATH) => install(fromGit, PATH)),
     'npm pack': built.then(() => pack('.')).then(install),
     client: built.then(() => pack('./libs/client')).then(install),
-    node: install(NODE_24),
+    newerPath,
   };
   await Promise.allSettled(Object.values(installed));
   await built;
@@ -120,21 +135,28 @@ describe('in a fresh clone', () => {
   });
 });
 
-test.each(['npm pack', 'a git URL'])('from %s, it works and holds nothing else', async (source) => {
-  const modules = join(await installed[source], 'node_modules');
-  expect(filesOf(join(modules, 'token-broker'))).toEqual([
-    'README.md',
-    'config.example.yaml',
-    'config.schema.json',
-    'dist',
-    'dist/token-broker.cjs',
-    'package.json',
-  ]);
-  await expectCommandToWork([join(modules, '.bin/token-broker')]);
-});
+test.each(['npm pack', 'a git URL, with npm 12'])(
+  'from %s, it works and holds nothing else',
+  async (source) => {
+    const modules = join(await installed[source], 'node_modules');
+    // The libraries are inside the bundle, so none is installed beside it.
+    expect(readdirSync(modules).sort()).toEqual(['.bin', '.package-lock.json', 'token-broker']);
+    expect(filesOf(join(modules, 'token-broker'))).toEqual([
+      'README.md',
+      'config.example.yaml',
+      'config.schema.json',
+      'dist',
+      'dist/token-broker.cjs',
+      'package.json',
+    ]);
+    await expectCommandToWork([join(modules, '.bin/token-broker')]);
+  },
+);
 
 test('the built broker works on Node 24', async () => {
-  const node = join(await installed.node, 'node_modules/.bin/node');
+  const PATH = await installed.newerPath;
+  expect(await run('npm', ['--version'], { env: { ...env, PATH } })).toMatch(/^12\./);
+  const node = join(PATH.split(delimiter)[0], 'node');
   expect(await run(node, ['--version'])).toMatch(/^v24\./);
   await expectCommandToWork([node, join(clone, 'dist/token-broker.cjs')]);
 });

@@ -15,6 +15,8 @@ const tools = [
   { for: ['test', 'bench'], commands: ['redis-server'], apt: 'redis-server', brew: 'redis' },
   { for: ['test'], commands: ['openssl'], apt: 'openssl', brew: 'openssl' },
   { for: ['test'], commands: ['git'], apt: 'git', brew: 'git' },
+  { for: ['test'], commands: ['curl'], apt: 'curl', brew: 'curl' },
+  { for: ['test'], commands: ['python3'], apt: 'python3', brew: 'python' },
   { for: ['test'], commands: ['prometheus'], apt: 'prometheus', brew: 'prometheus' },
   { for: ['test'], commands: ['promtool'], apt: ['promtool', 'prometheus'], brew: 'prometheus' },
   // These two only render files in the tests: neither a Docker engine nor a cluster is needed.
@@ -57,7 +59,7 @@ const onPath = (command) =>
 function checkNode() {
   const [major, minor] = process.versions.node.split('.').map(Number);
   if (major < 20 || (major === 20 && minor < 19)) {
-    fail(`Node 20.19 or later is needed; this is ${process.version}`);
+    fail(`Node 20.19 or later is needed, and 24 is recommended; this is ${process.version}`);
   }
 }
 

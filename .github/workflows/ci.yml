@@ -15,7 +15,7 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        node: [20, 24]
+        node: [20, 22, 24, 26]
     # Debian has a package for every tool that the tests need; Ubuntu lacks kubectl and Chromium.
     container:
       image: node:${{ matrix.node }}-bookworm
