@@ -128,6 +128,30 @@ test('it describes the routes and the words that the broker has', () => {
   expect(Attempt.properties.outcome.enum).toEqual([...OUTCOMES, 'in_flight', 'lost']);
 });
 
+test("the proxy's own refusals are as described", async () => {
+  const { Proxied } = description.components.responses;
+  const schema = strict(Proxied.content['application/json'].schema.anyOf[0]);
+  const cases = [
+    ['/proxy/jobs/..%2fother', ADMIN],
+    ['/proxy/jobs/', 'wrong'],
+    ['/proxy/paused/', JOBS],
+    ['/proxy/other/', ADMIN],
+    ['/proxy/down/', ADMIN],
+    ['/proxy/paused/', ADMIN],
+  ];
+  const seen = [];
+  for (const [path, key] of cases) {
+    const { status, headers, body } = await broker.request(path, {
+      headers: { Authorization: `Bearer ${key}` },
+    });
+    expect([path, ajv.validate(schema, body)]).toEqual([path, true]);
+    expect(headers.get('proxy-status')).toMatch(/^token-broker; error=/);
+    expect(Proxied.description).toContain(`${status} ${body.error}`);
+    seen.push(status);
+  }
+  expect(seen).toEqual([400, 401, 403, 404, 502, 503]);
+});
+
 test('every described reply occurs, and is as described', async () => {
   const seen = new Set();
   const hold = async (status, line, init = {}, from = broker) => {
@@ -190,6 +214,12 @@ test('every described reply occurs, and is as described', async () => {
     await hold(403, route, as(JOBS));
   }
   await hold(200, 'GET /status', { headers: { Accept: 'text/html' } });
+  const config = JSON.parse(readFileSync(configFile, 'utf8'));
+  config.callers.jobs.credentials = ['paused'];
+  writeFileSync(configFile, JSON.stringify(config));
+  const warnings = [expect.stringContaining('the caller jobs')];
+  expect(await hold(200, 'POST /-/reload')).toMatchObject({ warnings });
+  expect(await hold(200, 'GET /status')).toMatchObject({ config: { warnings } });
   writeFileSync(configFile, 'credentails: {}');
   await hold(500, 'POST /-/reload');
   expect(await hold(200, 'GET /status')).toMatchObject({

@@ -34,7 +34,10 @@ export async function startRedis(options: RedisOptions = {}): Promise<RedisServe
   await server.printed(/Ready to accept connections|Sentinel ID is/);
 
   const command = async (name: string, ...args: (string | number)[]): Promise<unknown> => {
-    const client = new Redis({ host: '127.0.0.1', port, protocol: 2, retryStrategy: null });
+    // After a failed connection, `disconnect` leaves a timer of this length, which by default
+    // outlasts Jest's wait for its worker.
+    const options = { protocol: 2, retryStrategy: null, disconnectTimeout: 0 } as const;
+    const client = new Redis({ host: '127.0.0.1', port, ...options });
     return client
       .on('error', () => {})
       .call(name, ...args)

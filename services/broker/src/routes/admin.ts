@@ -28,9 +28,10 @@ export function adminRoutes(
   const reload: Handler = (request, response) => {
     const denial = gate.access.denyUnlessAdmin(request.headers.authorization);
     if (denial) return refuse(response, denial);
-    const { problems, restartNeeded } = reloader.reload();
+    const { problems, restartNeeded, warnings } = reloader.reload();
     if (problems.length === 0) {
-      return sendJson(response, 200, { reloaded: true, restart_needed: restartNeeded });
+      const done = { reloaded: true, restart_needed: restartNeeded };
+      return sendJson(response, 200, warnings.length === 0 ? done : { ...done, warnings });
     }
     const description = 'the settings have problems; the old ones stay';
     refuse(response, { status: 500, error: 'reload_failed', description, fields: { problems } });

@@ -11,7 +11,12 @@ export interface StatusReport {
   time: string;
   ready: boolean;
   store: { kind: 'redis' | 'folder'; up: boolean; cause?: string };
-  config: { last_reload_successful: boolean; problems: string[]; restart_needed: string[] };
+  config: {
+    last_reload_successful: boolean;
+    problems: string[];
+    restart_needed: string[];
+    warnings: string[];
+  };
   credentials: CredentialReport[];
   apis: { name: string; url: string; credential: string }[];
   /** Each caller that may log in with the issuer's id and secret, and its use of that on this replica. */
@@ -57,7 +62,7 @@ export function statusReport(sources: StatusSources): StatusReport {
     const status = keepers.get(credential.name)?.status();
     return status ? { credential, status } : [];
   });
-  const { problems, restartNeeded } = reload;
+  const { problems, restartNeeded, warnings } = reload;
   const down = entries.find(({ status }) => !status.store.up)?.status.store;
   return {
     version: VERSION,
@@ -68,6 +73,7 @@ export function statusReport(sources: StatusSources): StatusReport {
       last_reload_successful: problems.length === 0,
       problems,
       restart_needed: restartNeeded,
+      warnings,
     },
     credentials: entries.map(({ credential, status }) => credentialReport(credential, status)),
     apis: settings.apis.map(({ name, url, credential }) => ({ name, url, credential })),
