@@ -6,7 +6,7 @@
 # Relative paths start at this file's folder. docs/settings.md has every setting.
 
 listen:
-  host: 127.0.0.1 # 0.0.0.0 in a container
+  # host: 127.0.0.1 # the default; the image listens on every address
   port: 8080
   # tls: { certFile: tls/cert.pem, keyFile: tls/key.pem }
 
@@ -31,7 +31,14 @@ credentials:
   #   clientId: billing-service
   #   auth: client_secret_basic
   #   scope: invoices
+  #   params: { audience: https://billing.example.com }
   #   secrets: [{ env: BILLING_SECRET }]
+
+# Callers reach each at /proxy/NAME/ with their key, and the broker adds the token.
+apis:
+  careerbuilder:
+    url: https://api.careerbuilder.com
+    credential: default
 
 # `token-broker keygen --out FILE` makes a key. List it, or only its digest as { sha256: ... }.
 callers:
@@ -39,6 +46,10 @@ callers:
     keys:
       - file: secrets/jobs-api
     credentials: [default]
+  # May call the API, and never sees a token:
+  # intake: { keys: [{ file: secrets/intake }], apis: [careerbuilder] }
+  # Services that still hold CareerBuilder's client id and secret, and have changed only the token URL:
+  # old-apps: { loginOf: default }
   on-call:
     keys:
       - file: secrets/on-call

@@ -6,24 +6,15 @@ import Ajv from 'ajv';
 import fc from 'fast-check';
 import { parse } from 'yaml';
 import { ROOT, tempFolder } from '@token-broker/testkit';
+import { ENV, KEY, load, settingsOf } from '../test/fixtures';
 import { loadSettings } from './load';
+import { textOf } from './shape/fields';
 import { jsonSchema } from './shape/schema';
 
-function load(files, env = {}) {
-  const cwd = tempFolder(files);
-  return loadSettings({ cwd, env, configFile: 'b.yaml' in files ? 'b.yaml' : undefined });
-}
-function settingsOf(...input) {
-  const { settings, problems } = load(...input);
-  expect(problems).toBeUndefined();
-  return settings;
-}
-const textOf = (key) => key.export().toString();
 const credentialOf = (...input) => {
   const [{ request, secrets, ...rest }] = settingsOf(...input).credentials;
   return { ...rest, ...request, secrets: secrets.map(textOf) };
 };
-const ENV = { CB_CLIENT_ID: 'abc', CB_CLIENT_SECRET: 'hush' };
 const yaml = (credential, rest = '') => ({
   'b.yaml': `credentials:\n  default:\n    ${credential.replaceAll('\n', '\n    ')}\n${rest}`,
 });
@@ -180,12 +171,16 @@ describe('the shipped files', () => {
   const example = readFileSync(join(ROOT, 'config.example.yaml'), 'utf8');
   const schema = JSON.parse(readFileSync(join(ROOT, 'config.schema.json'), 'utf8'));
 
-  test('the example loads, with its commented credential too', () => {
-    const text = example.replaceAll('secrets/', '').replace(/^ {2}# (billing:| {2}\w)/gm, '  $1');
+  test('the example loads, with its commented entries too', () => {
+    const text = example
+      .replaceAll('secrets/', '')
+      .replace(/^ {2}# tls.*/m, '')
+      .replace(/^ {2}# ([\w-]+:| {2}\w)/gm, '  $1');
     const files = {
       'b.yaml': text,
       careerbuilder: 's',
       'jobs-api': 'j'.repeat(16),
+      intake: 'i'.repeat(16),
       'on-call': 'o'.repeat(16),
     };
     expect(settingsOf(files, { BILLING_SECRET: 'b' }).credentials.map(({ name }) => name)).toEqual([
@@ -211,7 +206,15 @@ describe('the shipped files', () => {
 
 test('any tree of known keys gives settings or problems, never a crash or a hang', () => {
   const known = [...new Set(JSON.stringify(jsonSchema()).match(/(?<=")\w+(?=":\{)/g))];
-  const top = fc.constantFrom('listen', 'store', 'credentials', 'callers', 'logLevel', '__proto__');
+  const top = fc.constantFrom(
+    'listen',
+    'store',
+    'credentials',
+    'apis',
+    'callers',
+    'logLevel',
+    '__proto__',
+  );
   const leaf = fc.constantFrom(null, '', 'a', '1', 'true', 'a:1', '0.0.0.0');
   const { node } = fc.letrec((tie) => ({
     node: fc.oneof(
@@ -237,4 +240,28 @@ test('any tree of known keys gives settings or problems, never a crash or a hang
     expect((settings?.credentials ?? problems).length).toBeGreaterThan(0);
   });
   fc.assert(property, { seed: 1, numRuns: 400 });
+});
+
+describe('BROKER_HOST=auto', () => {
+  const env = { ...ENV, BROKER_HOST: 'auto', BROKER_CALLER_KEY: KEY, BROKER_STATE_DIR: '.' };
+  test.each([
+    ['listen:', '::', []],
+    ['listen: {host: 10.0.0.1}', '10.0.0.1', []],
+    [
+      'listen: {host: localhost}',
+      'localhost',
+      [expect.stringMatching(/^b.yaml:1: listen.host: is loopback/)],
+    ],
+  ])('with "%s" is %s', (text, host, warnings) => {
+    expect(load({ 'b.yaml': text }, env)).toMatchObject({
+      settings: { listen: { host } },
+      warnings,
+    });
+  });
+
+  test('is beyond loopback', () => {
+    expect(load({}, { ...env, BROKER_CALLER_KEY: '' }).problems).toEqual([
+      expect.stringMatching(/^BROKER_HOST: is beyond loopback/),
+    ]);
+  });
 });

@@ -1,23 +1,5 @@
 // One mistake for each rule, with its exact message. Every secret here holds "hush".
-import { tempFolder } from '@token-broker/testkit';
-import { loadSettings } from './load';
-
-function problemsOf(files, env = {}) {
-  const cwd = tempFolder(files);
-  const { problems } = loadSettings({
-    cwd,
-    env,
-    configFile: 'b.yaml' in files ? 'b.yaml' : undefined,
-  });
-  expect(String(problems)).not.toMatch(/hush/i);
-  return problems?.map((problem) => problem.replaceAll(`${cwd}/`, ''));
-}
-const ENV = { CB_CLIENT_ID: 'abc', CB_CLIENT_SECRET: 'hush' };
-const KEY = 'hush-0123456789abcdef';
-const inFile = (text, files = {}) => problemsOf({ 'b.yaml': text, ...files }, ENV);
-/** The lines start at line 4 of the file. */
-const inCredential = (lines, files) =>
-  inFile(`credentials:\n  a:\n    clientId: a\n${lines.replace(/^/gm, '    ')}`, files);
+import { ENV, inCredential, inFile, KEY, problemsOf } from '../test/fixtures';
 
 test('mistakes of every kind are listed together', () => {
   const text = `listen:
@@ -350,4 +332,29 @@ test('in the environment', () => {
      ],
    }
   `);
+});
+
+test.each([
+  ['a comment of JSON', '{\n  // the port\n  "listen": {"port": 1}\n}'],
+  ['a comment that would be a param', 'credentials: {a: {params: {\n  // note: x\n}}}'],
+  ["a page's fence", '\n```yaml\nlisten:\n  port: 1\n```'],
+])('%s is named, at its line', (_name, text) => {
+  expect(inFile(text)).toEqual([expect.stringMatching(/^b.yaml:2: YAML has no "\/\/"/)]);
+});
+
+test('one mistake is one problem', () => {
+  const exposed = 'listen: {host: 0.0.0.0}\nstore: {directory: x}\n';
+  expect([
+    problemsOf({ 'b.yaml': 'credentials: abc' }),
+    inFile(`${exposed}callers: [a]`),
+    inFile(`${exposed}allowAnonymous: ture`),
+    inFile(`callers: {a: {keys: [${KEY}], credentials: [~]}}`),
+    inCredential('secrets: [file: ""]'),
+  ]).toEqual([
+    ['b.yaml:1: credentials: must be a section of "key: value" lines'],
+    ['b.yaml:3: callers: must be a section of "key: value" lines'],
+    ['b.yaml:3: allowAnonymous: must be true or false'],
+    ['b.yaml:1: callers.a.credentials[0]: is missing; give it a value'],
+    ['b.yaml:4: credentials.a.secrets[0]: its file is empty; give a value or remove the line'],
+  ]);
 });

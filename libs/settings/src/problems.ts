@@ -29,9 +29,17 @@ export interface Places {
 
 function placeOf({ at, isNameHidden }: Problem, { variableOf, lineOf }: Places): string[] {
   if (typeof at === 'string') return [at];
-  const name = at.map((key) => (typeof key === 'number' ? `[${key}]` : `.${String(key)}`)).join('');
   const variable = variableOf?.(at);
-  return variable ? [variable] : [lineOf?.(at) ?? '', isNameHidden ? '' : name.slice(1)];
+  return variable ? [variable] : [lineOf?.(at) ?? '', isNameHidden ? '' : nameOf(at)];
+}
+
+function nameOf(path: Path): string {
+  const keys = path.map((key, depth) => {
+    if (typeof key === 'number') return `[${key}]`;
+    // Without a space after the colon, `headers: { x-api-key:VALUE }` is all key.
+    return `.${depth < 3 ? String(key) : String(key).replace(/([:= ]).+/s, '$1…')}`;
+  });
+  return keys.join('').slice(1);
 }
 
 /** One line for each problem. Those in files come in the order of their lines. */
@@ -48,7 +56,11 @@ export function toLines(problems: Problem[], places: Places = {}): string[] {
 
 /** The known word that this one is probably a slip for. */
 export function nearest(word: string, known: readonly string[]): string | undefined {
-  const plain = (text: string): string => text.toLowerCase().replace(/[-_]/g, '');
+  const plain = (text: string): string =>
+    text
+      .normalize('NFKC')
+      .toLowerCase()
+      .replace(/[-_\s]/g, '');
   if (known.length === 0) return undefined;
   const typed = plain(word);
   const candidates = known.map(plain);

@@ -25,6 +25,7 @@ const ADVICE: Partial<Record<yaml.ErrorCode, string>> = {
 const GENERAL_ADVICE = `not valid YAML: check the indentation, or ${QUOTE}`;
 const BAD_ALIASES =
   'its aliases are circular, too many, or merge what is no section; write them out';
+const NOT_YAML = 'YAML has no "//" or "/*" comments and no ``` fences; remove this, or use "#"';
 const NAMED_ENTRIES = ['credentials', 'apis', 'callers'];
 const NEVER_EMPTY = ['tokenUrl', 'environment', 'credential'];
 
@@ -47,6 +48,9 @@ export function readDocument(file: FileText, name: string): Document {
     logLevel: 'error',
     lineCounter,
   });
+  // The parser stumbles over these only many lines later.
+  const foreign = /^[ \t]*(\/\/|\/\*|```)/m.exec(text);
+  if (foreign && document.errors.length > 0) return report(foreign.index, NOT_YAML);
   for (const { code, pos } of [...document.errors, ...document.warnings]) {
     report(pos[0], ADVICE[code] ?? GENERAL_ADVICE);
   }
@@ -84,9 +88,10 @@ function nodesIn(node: unknown, path: Path, isKey = false): Written[] {
   if (!yaml.isNode(node)) return [];
   const inside = (yaml.isCollection(node) ? node.items : []).flatMap((item, index) => {
     if (!yaml.isPair(item)) return nodesIn(item, [...path, index]);
-    // What `<<` merges belongs to the section around it.
     const name = yaml.isScalar(item.key) ? item.key.value : undefined;
-    const at = typeof name === 'string' ? [...path, name] : path;
+    // The symbol stands for `<<`. What it merges belongs to the section around it.
+    if (typeof name === 'symbol') return nodesIn(item.value, path);
+    const at = [...path, String(name)];
     return [...nodesIn(item.key, at, true), ...nodesIn(item.value, at)];
   });
   return [{ node, path, isKey }, ...inside];
@@ -96,6 +101,7 @@ function nodesIn(node: unknown, path: Path, isKey = false): Written[] {
 function obstacleIn(node: yaml.Node, isKey: boolean, anchors: Set<string>): string | undefined {
   const isName = yaml.isScalar(node) && node.value !== '__proto__';
   if (isKey && !isName) return `a key must be a plain name; ${QUOTE}`;
+  if (isKey && isName && /^\/[/*]/.test(String(node.value))) return NOT_YAML;
   const isDangling = yaml.isAlias(node) && !anchors.has(node.source);
   return isDangling ? `a value that starts with "*" is a YAML alias; ${QUOTE}` : undefined;
 }
@@ -125,10 +131,11 @@ function scalarProblem(scalar: yaml.Scalar, isSecret: boolean, text: string): st
  */
 function withoutEmpties(node: unknown, path: Path): unknown {
   if (node !== null) return mapChildren(node, path, withoutEmpties);
-  const [section, , field] = path.map(String);
-  if (path.length === 2 && NAMED_ENTRIES.includes(section ?? '')) return {};
-  if (section === 'callers' && (field === 'credentials' || field === 'apis')) return [];
+  const [section = '', , field = ''] = path.map(String);
+  if (path.length === 2 && NAMED_ENTRIES.includes(section)) return {};
+  if (path.length === 3 && section === 'callers' && ['credentials', 'apis'].includes(field))
+    return [];
   const mark = markIn(configSchema, path);
   const isSecret = mark === 'secret' || mark === 'textOrSecret';
-  return isSecret || NEVER_EMPTY.includes(field ?? '') ? null : undefined;
+  return isSecret || NEVER_EMPTY.includes(field) ? null : undefined;
 }

@@ -9,7 +9,9 @@ type FromFile = (path: string) => string | Unreadable;
 /** The tree with the contents of each secret and file that the schema marks. */
 export function withSecrets(tree: Tree, fromFile: FromFile, environment: Environment): Tree {
   function secretIn(node: unknown): unknown {
-    const { data: source } = secretSource.safeParse(node);
+    const { data: source, error } = secretSource.safeParse(node);
+    const blank = error?.issues.find(({ code }) => code === 'too_small');
+    if (blank) return new Unreadable(`its ${blank.path.join()} ${blank.message}`);
     if (source === undefined) return node;
     let found: string | Unreadable;
     // A YAML block (`|`) ends in a line break that is no part of the secret.

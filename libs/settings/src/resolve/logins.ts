@@ -31,7 +31,7 @@ function checkClientIds(
     if (owner) {
       report(
         at,
-        `its client id is also the login of ${owner}; keep one caller, and list both in its credentials`,
+        `its client id is also the login of ${owner}; keep one caller, which may list several credentials`,
       );
     }
     if (clientId !== name && callers.some((other) => other.name === clientId)) {

@@ -21,7 +21,8 @@ export function resolve(parts: Parts, folders: Folders): Resolved {
   const report: Report = (at, message, options) => problems.push({ at, message, ...options });
   const { sound, whole } = parts.top;
 
-  if (parts.credentials.size === 0) problems.push({ at: '', message: NO_CREDENTIAL });
+  if (sound.credentials && parts.credentials.size === 0)
+    problems.push({ at: '', message: NO_CREDENTIAL });
   checkExposure(parts, report);
   const { cert, key } = resolveTls(parts.listen.sound.tls ?? {}, within(report, 'listen'));
   const store = sound.store && resolveStore(sound.store, folders, report);
@@ -53,7 +54,7 @@ function checkExposure({ top, listen, callers }: Parts, report: Report): void {
   const refuse = (danger: string, cure: string): void =>
     report(['listen', 'host'], `is beyond loopback, so ${danger}; ${cure}`);
   const { allowAnonymous, store } = top.sound;
-  if (callers.size === 0 && !allowAnonymous) {
+  if (top.sound.callers && callers.size === 0 && allowAnonymous === false) {
     const cure = 'set BROKER_CALLER_KEY, add callers, or set allowAnonymous: true';
     refuse('anyone could take a token', cure);
   }

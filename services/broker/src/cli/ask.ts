@@ -53,13 +53,17 @@ function row({ name, state, token, waiting, budget, secrets }: CredentialReport)
   ];
 }
 
-function troubles({ name, secrets, attempts: [last] }: CredentialReport): string[] {
+function troubles(credential: CredentialReport): string[] {
+  // A broker of the first release reports no warnings.
+  const { name, secrets, attempts, warnings = [] } = credential;
+  const [last] = attempts;
   const refused = secrets.filter(({ verdict }) => verdict === 'refused');
   return [
     ...refused.map(({ position, detail }) => `${name}: secret ${position} was refused: ${detail}`),
     ...(last?.detail && last.outcome !== 'refused'
       ? [`${name}: last attempt: ${last.detail}`]
       : []),
+    ...warnings.map((warning) => `${name}: ${warning}`),
   ];
 }
 
