@@ -111,6 +111,39 @@ test('check prints the settings without secrets, offline; or every problem, with
   ]);
 });
 
+test('check shows what each caller gets, hides what may be a secret, and warns apart', async () => {
+  const cwd = tempFolder({
+    gateway: 'hush-gateway',
+    'my.yaml': `
+listen: { host: 127.0.0.1 }
+credentials:
+  jobs:
+    clientId: jobs-id
+    secrets: [hush]
+    params: { audience: search, client_secret: hush-in-place }
+    headers: { x-gateway: { file: gateway } }
+  other: { clientId: other-id, secrets: [hush] }
+apis:
+  search: { url: 'https://api.test', credential: jobs }
+callers:
+  old-apps: { loginOf: jobs }
+  intake: { keys: [${KEY}], apis: [search] }
+  any: { keys: [${KEY}2] }`,
+  });
+  const env = { BROKER_HOST: 'auto' };
+  const { code, stdout, stderr } = await runCli(['check', '--config', 'my.yaml'], { cwd, env });
+  expect(parse(stdout)).toMatchObject({
+    credentials: { jobs: { params: { audience: 'search' }, headers: { 'x-gateway': '(hidden)' } } },
+    apis: { search: { url: 'https://api.test', credential: 'jobs' } },
+    callers: {
+      'old-apps': { loginId: 'jobs-id', dialect: 'careerbuilder', defaultCredential: 'jobs' },
+      intake: { credentials: [], apis: ['search'], dialect: 'standard' },
+      any: { credentials: ['jobs', 'other'], defaultCredential: null },
+    },
+  });
+  expect([code, stdout.includes('hush'), stderr]).toEqual([0, false, oneLine('warning.*loopback')]);
+});
+
 describe('doctor', () => {
   test("passes a healthy set-up, and shares the fleet's token", async () => {
     const [redis, issuer] = [

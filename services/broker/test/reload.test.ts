@@ -1,6 +1,6 @@
 import { hash } from 'node:crypto';
 import { once } from 'node:events';
-import { mkdirSync, renameSync, symlinkSync, writeFileSync } from 'node:fs';
+import { writeFileSync } from 'node:fs';
 import http from 'node:http';
 import { join } from 'node:path';
 import tls from 'node:tls';
@@ -19,38 +19,10 @@ import {
   tempFolder,
   until,
 } from '@token-broker/testkit';
+import { mount, reloadable } from './reloadable';
 
 const ADMIN = 'admin-key-0123456789abcdef';
-
-/** A folder laid out as Kubernetes mounts one, with its way of replacing all files at once. */
-function mount(files) {
-  const cwd = tempFolder();
-  let versions = 0;
-  const swap = (next) => {
-    const version = `..version${++versions}`;
-    mkdirSync(join(cwd, version));
-    for (const [name, text] of Object.entries(next)) writeFileSync(join(cwd, version, name), text);
-    symlinkSync(version, join(cwd, '..next'));
-    renameSync(join(cwd, '..next'), join(cwd, '..data'));
-  };
-  swap(files);
-  for (const name of Object.keys(files)) symlinkSync(join('..data', name), join(cwd, name));
-  return { cwd, swap };
-}
 const count = (broker, words) => broker.logs().filter(({ msg }) => msg.includes(words)).length;
-
-/** A broker on a file, and a way to change the file and have it reloaded. */
-async function reloadable(config, options = {}) {
-  const cwd = tempFolder({ 'broker.yaml': stringify(config) });
-  const broker = await startBroker({ cwd, env: { BROKER_CONFIG: 'broker.yaml' }, ...options });
-  const write = (next) =>
-    writeFileSync(join(cwd, 'broker.yaml'), typeof next === 'string' ? next : stringify(next));
-  const reload = (next) => {
-    write(next);
-    return broker.request('/-/reload', { method: 'POST' });
-  };
-  return { broker, write, reload };
-}
 
 test('two rotations across three replicas, with a typo and a broken file on the way, fail no request and leak nothing', async () => {
   const [first, second, third, typo] = ['first', 'second', 'third', 'thrid'].map(
