@@ -1,4 +1,4 @@
-import { credentialFor, startIssuer } from '@token-broker/testkit';
+import { credentialFor, runCli, startIssuer } from '@token-broker/testkit';
 import { reloadable } from './reloadable';
 
 const ADMIN = 'admin-key-0123456789abcdef';
@@ -29,4 +29,8 @@ test('a reload that changes what a plain GET /token gets warns, and names the ca
   await reload({ credentials: { jobs, default: other }, callers });
   await broker.printed(/"level":"warn".*caller intake.*of jobs, and now gets that of default/);
   expect(await broker.token()).toBe(await broker.token('default'));
+  const env = { BROKER_URL: broker.url, BROKER_CALLER_KEY: ADMIN };
+  expect((await runCli(['status'], { env })).stdout).toMatch(
+    /settings: loaded\n +the caller intake/,
+  );
 });

@@ -37,6 +37,8 @@ export async function printStatus(): Promise<void> {
     `settings: ${config.last_reload_successful ? 'loaded' : 'the last reload was refused'}`,
     ...config.problems.map((problem) => `  ${problem}`),
     ...config.restart_needed.map((setting) => `  the change to ${setting} needs a restart`),
+    // A broker of the first release reports no warnings.
+    ...(config.warnings ?? []).map((warning) => `  ${warning}`),
   ];
   console.log(lines.join('\n'));
 }
@@ -54,7 +56,6 @@ function row({ name, state, token, waiting, budget, secrets }: CredentialReport)
 }
 
 function troubles(credential: CredentialReport): string[] {
-  // A broker of the first release reports no warnings.
   const { name, secrets, attempts, warnings = [] } = credential;
   const [last] = attempts;
   const refused = secrets.filter(({ verdict }) => verdict === 'refused');
