@@ -2,7 +2,14 @@ import { existsSync } from 'node:fs';
 import http from 'node:http';
 import { delimiter, join } from 'node:path';
 import { chromium } from 'playwright-core';
-import { credentialFor, listen, onCleanUp, startBroker, startIssuer } from '@token-broker/testkit';
+import {
+  credentialFor,
+  listen,
+  onCleanUp,
+  startBroker,
+  startIssuer,
+  until,
+} from '@token-broker/testkit';
 
 const KEY = 'admin-key-0123456789abcdef';
 const TAUNT = `<img src=x onerror="document.title='owned'"><b id="injected">${'long'.repeat(40)}</b>`;
@@ -17,6 +24,22 @@ function findChromium() {
   return found;
 }
 
+let browser;
+beforeAll(async () => {
+  const args = ['--disable-quic', '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1'];
+  browser = await chromium.launch({ executablePath: findChromium(), args });
+});
+afterAll(() => browser.close());
+
+async function openPhone() {
+  const page = await browser.newPage({
+    viewport: { width: 360, height: 740 },
+    httpCredentials: { username: 'admin', password: KEY },
+  });
+  onCleanUp(() => page.close());
+  return page;
+}
+
 test('in a phone-sized browser the page shows each credential, escapes the issuer, and refreshes itself', async () => {
   const rude = http.createServer((_request, response) =>
     response
@@ -28,19 +51,13 @@ test('in a phone-sized browser the page shows each credential, escapes the issue
     late: credentialFor(late, { budget: { burst: 100 } }),
     rude: credentialFor(late, { tokenUrl: `http://127.0.0.1:${await listen(rude)}/token` }),
   };
-  const args = ['--disable-quic', '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1'];
-  const browser = await chromium.launch({ executablePath: findChromium(), args });
-  onCleanUp(() => browser.close());
   const broker = await startBroker({
     config: { credentials, callers: { admin: { keys: [KEY], admin: true } } },
     key: KEY,
   });
   await broker.request('/token?credential=rude');
 
-  const page = await browser.newPage({
-    viewport: { width: 360, height: 740 },
-    httpCredentials: { username: 'admin', password: KEY },
-  });
+  const page = await openPhone();
   const [requested, complaints] = [new Set(), []];
   page.on('request', (request) => requested.add(request.url()));
   page.on(
@@ -63,4 +80,37 @@ test('in a phone-sized browser the page shows each credential, escapes the issue
   );
   expect(await page.content()).not.toContain(await broker.token('late'));
   expect([[...requested], complaints]).toEqual([[`${broker.url}/status`], []]);
+});
+
+test('with 100 credentials the troubled one comes first, and each other is a line that opens', async () => {
+  const names = Array.from({ length: 100 }, (_, index) => `partner-${index}`);
+  const issuer = await startIssuer({
+    clients: Object.fromEntries(names.map((name) => [name, ['right']])),
+  });
+  const settings = (clientId) =>
+    credentialFor(issuer, { clientId, secrets: [clientId === 'partner-70' ? 'wrong' : 'right'] });
+  const config = {
+    credentials: Object.fromEntries(names.map((name) => [name, settings(name)])),
+    apis: { jobs: { url: `${issuer.url}/api`, credential: 'partner-7' } },
+    callers: { admin: { keys: [KEY], admin: true } },
+  };
+  const broker = await startBroker({ config, key: KEY });
+  await until(async () => {
+    const { credentials } = (await broker.request('/status')).body;
+    return credentials.filter(({ state }) => state === 'ok').length === 99;
+  });
+
+  const page = await openPhone();
+  await page.goto(`${broker.url}/status`);
+  const headings = () => page.locator('h2').allInnerTexts();
+  expect(await page.locator('body > header').innerText()).toContain('Needs attention: 1 of 100');
+  expect(await headings()).toEqual(['partner-70', 'APIs', 'All credentials']);
+  const [api, first, ...others] = await page.locator('tbody tr').allInnerTexts();
+  expect(api.split(/\s+/)).toEqual(['/proxy/jobs/', `${issuer.url}/api`, 'partner-7']);
+  expect([first, others.length]).toEqual([expect.stringMatching(/^partner-70\s+No live/), 99]);
+  expect(await page.evaluate('document.documentElement.scrollWidth')).toBe(360);
+
+  await page.getByRole('link', { name: 'partner-42' }).click();
+  await page.waitForURL(/credential=partner-42/);
+  expect(await headings()).toEqual(['partner-42', 'APIs', 'All credentials']);
 });

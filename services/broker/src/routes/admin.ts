@@ -22,7 +22,8 @@ export function adminRoutes(
     const denial = gate.access.denyUnlessAdmin(request.headers.authorization, { alsoBasic: true });
     if (denial) return refuse(response, denial);
     if (!isBrowser(request)) return sendJson(response, 200, report());
-    send(response, 200, 'text/html; charset=utf-8', statusPage(report()), PAGE_HEADERS);
+    const chosen = new URLSearchParams(request.url?.split('?')[1]).get('credential');
+    send(response, 200, 'text/html; charset=utf-8', statusPage(report(), chosen), PAGE_HEADERS);
   };
 
   const reload: Handler = (request, response) => {

@@ -10,7 +10,7 @@ body { max-width: 58rem; margin: auto; padding: 1.5rem 1rem; background: var(--p
   font: 15px/1.45 system-ui, sans-serif; font-variant-numeric: tabular-nums; overflow-wrap: anywhere; }
 header { display: flex; flex-wrap: wrap; align-items: center; gap: .4rem .5rem; }
 h1, h2 { margin-right: auto; font-size: 1.3rem; letter-spacing: -.01em; }
-h3, dt { color: var(--soft); font-size: .75rem; font-weight: 600; letter-spacing: .05em; text-transform: uppercase; }
+h3, dt, thead th { color: var(--soft); font-size: .75rem; font-weight: 600; letter-spacing: .05em; text-transform: uppercase; }
 h3 { margin: 1.4rem 0 .4rem; }
 section { margin-top: 1rem; padding: 1.2rem; border: 1px solid var(--line); border-radius: 12px; background: var(--card); }
 small, footer { color: var(--soft); font-size: .85rem; }
@@ -29,5 +29,20 @@ li::before { content: ""; position: absolute; left: 0; top: .68rem; width: 10px;
 li b { min-width: 5.2rem; color: var(--tone); font-weight: 600; }
 li time { margin-left: auto; color: var(--soft); }
 li small { flex-basis: 100%; order: 2; }
-@media (max-width: 32rem) { h1 { flex-basis: 100%; } .timeline span { flex-basis: 100%; order: 1; } }
+a { color: inherit; text-decoration-color: var(--soft); text-underline-offset: .2em; }
+h1 a { text-decoration: none; }
+table { width: 100%; margin-top: .6rem; border-collapse: collapse; }
+th, td { padding: .35rem .8rem .35rem 0; text-align: left; }
+thead th { position: sticky; top: 0; background: var(--card); }
+tbody th { font-weight: 600; }
+tbody tr { border-top: 1px solid var(--line); }
+td .pill { display: inline-block; padding-block: 0; }
+@media (max-width: 32rem) {
+  h1 { flex-basis: 100%; }
+  .timeline span { flex-basis: 100%; order: 1; }
+  tr { display: flex; flex-wrap: wrap; padding: .3rem 0; }
+  th, td { padding-block: .1rem; }
+  tr > :first-child { flex-basis: 100%; }
+  thead, td:nth-child(n + 4) { display: none; }
+}
 `;
