@@ -44,7 +44,15 @@ export interface Store {
 }
 
 export type Outcome =
-  | { kind: 'success'; token: string; lifetimeSeconds: number; warning?: string }
+  | {
+      kind: 'success';
+      token: string;
+      /** From before the request was sent. 0 if the token is spent already. */
+      lifetimeSeconds: number;
+      /** As the issuer granted it, if it said. */
+      scope?: string;
+      warning?: string;
+    }
   | {
       kind: 'transient' | 'throttled' | 'refused';
       detail: string;
@@ -70,7 +78,8 @@ export interface Credential {
   name: string;
   /** Names the record: a digest of the token URL and the client id. */
   account: string;
-  scope: string;
+  /** What its tokens are good for. Credentials of one account differ in this. Seals are bound to it. */
+  slot: string;
   /** In order of preference. Never empty. */
   secrets: Secret[];
   timeoutMs: number;
@@ -79,6 +88,8 @@ export interface Credential {
   budget: Budget;
   paused: boolean;
   whenUnreachable: 'mint-alone' | 'wait';
+  /** Whether each mint ends the token before it. */
+  revokesOldToken: boolean;
 }
 
 /** What a keeper tells logs and metrics. No event holds a secret or a token. */
@@ -96,6 +107,15 @@ export type KeeperEvent =
   | { kind: 'lease'; outcome: Lease['kind'] }
   | { kind: 'token-held' }
   | { kind: 'store-up' }
+  /** Again whenever the cause changes. */
   | { kind: 'store-down'; cause: string }
   | { kind: 'record-damaged' }
   | { kind: 'bug'; error: unknown };
+
+export interface Surroundings {
+  store: Store;
+  clock: Clock;
+  /** Like Math.random. For ids and jitter, never for keys. */
+  random: () => number;
+  emit: (event: KeeperEvent, credential: Credential) => void;
+}

@@ -1,10 +1,9 @@
 import { hash } from 'node:crypto';
-import { GRACE_MS } from './attempt';
 import type { Credential } from './contracts';
 import { marginMs, refreshAt } from './lifetime';
 import { compareTokens } from './merge';
 import type { StoredToken } from './record';
-import { unseal } from './seal';
+import { seal, slotDigest, unseal } from './seal';
 import type { Timeline } from './timeline';
 
 /** A live token, as of the moment it was asked for. */
@@ -12,6 +11,9 @@ export interface Token {
   value: string;
   /** The hex SHA-256 of `value`. */
   digest: string;
+  /** As the issuer granted it, if it said. */
+  scope?: string;
+  /** How long a caller can count on it. */
   expiresInMs: number;
   /** Negative when the refresh is overdue. */
   refreshInMs: number;
@@ -22,32 +24,33 @@ interface Held {
   digest: string;
   stored: StoredToken;
   expiresLocalMs: number;
-  /**
-   * Set if this replica minted it alone. After a sleep the record's time was then only guessed, too
-   * early, so the stored expiry is too early as well, and this one stands.
-   */
-  ownExpiryMs?: number;
+  /** Minted alone since the last read, when the record's time could only be guessed. */
+  isUndated: boolean;
 }
 
-/** The token in a replica's memory: the newest one that it has been able to open. */
+/** One slot's token in a replica's memory: the newest one that it has been able to open. */
 export class HeldToken {
   private held: Held | undefined;
   private previousDigest: string | undefined;
-  /** The last stored token that would not open, and for which settings. */
-  private unopened: { token: StoredToken; credential: Credential } | undefined;
+  private readonly slot: string;
+  /** The stored tokens that would not open, and with which settings. */
+  private readonly unopened = new WeakMap<StoredToken, Credential>();
 
   constructor(
+    credential: Credential,
     private readonly timeline: Timeline,
     private readonly onHeld: () => void,
-  ) {}
+  ) {
+    this.slot = slotDigest(credential);
+  }
 
   live(refreshAheadMs: number): Token | undefined {
     if (!this.held) return undefined;
     const { value, digest, stored, expiresLocalMs } = this.held;
     const expiresInMs = expiresLocalMs - this.timeline.localMs();
-    if (expiresInMs <= marginMs(stored.lifetimeMs)) return undefined;
+    if (expiresInMs <= marginMs(stored)) return undefined;
     const refreshInMs = expiresInMs - (stored.expiresAt - refreshAt(stored, refreshAheadMs));
-    return { value, digest, expiresInMs, refreshInMs };
+    return { value, digest, scope: stored.scope, expiresInMs, refreshInMs };
   }
 
   /** The token for the policy, live or not, with the expiry that this replica goes by. */
@@ -66,33 +69,39 @@ export class HeldToken {
     return digest === this.held?.digest || digest === this.previousDigest;
   }
 
-  /** After a read: takes the record's token if it is newer and opens, and corrects the deadline. */
-  follow(token: StoredToken | undefined, credential: Credential): void {
-    if (this.held) {
-      const { stored, ownExpiryMs = -Infinity } = this.held;
-      const storedExpiryMs = this.timeline.toLocalMs(stored.expiresAt);
-      this.held.expiresLocalMs = Math.max(ownExpiryMs, storedExpiryMs);
-      // Where our token's stored times are too early, another may only seem to be the newer one.
-      const isMisdated = ownExpiryMs > storedExpiryMs + GRACE_MS;
-      if (isMisdated && this.timeline.toLocalMs(token?.expiresAt ?? 0) < ownExpiryMs) return;
-    }
-    if (!token || !this.wouldTake(token)) return;
-    if (this.unopened?.token === token && this.unopened.credential === credential) return;
-    const value = unseal(token, credential);
-    if (value === undefined) this.unopened = { token, credential };
-    else this.take(value, token, this.timeline.toLocalMs(token.expiresAt));
+  /** After a read: puts a token that was minted alone on the record's time, and returns it. */
+  date(credential: Credential): StoredToken | undefined {
+    if (!this.held?.isUndated) return undefined;
+    const { value, stored, expiresLocalMs } = this.held;
+    const expiresAt = this.timeline.now() + Math.floor(expiresLocalMs - this.timeline.localMs());
+    const mintedAt = stored.mintedAt + expiresAt - stored.expiresAt;
+    this.held.stored = {
+      ...stored,
+      mintedAt,
+      expiresAt,
+      sealed: seal(value, expiresAt, credential),
+    };
+    this.held.isUndated = false;
+    return this.held.stored;
   }
 
-  take(value: string, stored: StoredToken, expiresLocalMs: number, alone = false): void {
+  /** After a read: corrects the deadline, and takes the newest of the record's tokens that opens. */
+  follow(tokens: StoredToken[], credential: Credential): void {
+    if (this.held) this.held.expiresLocalMs = this.timeline.toLocalMs(this.held.stored.expiresAt);
+    for (const token of tokens) {
+      const mayBeOurs = token.slot === undefined || token.slot === this.slot;
+      if (!mayBeOurs || !this.wouldTake(token) || this.unopened.get(token) === credential) continue;
+      const value = unseal(token, credential);
+      if (value === undefined) this.unopened.set(token, credential);
+      else this.take(value, token, this.timeline.toLocalMs(token.expiresAt), false);
+    }
+  }
+
+  take(value: string, stored: StoredToken, expiresLocalMs: number, isUndated: boolean): void {
     if (!this.wouldTake(stored)) return;
     this.previousDigest = this.held?.digest;
-    this.held = { value, digest: hash('sha256', value), stored, expiresLocalMs };
-    if (alone) this.held.ownExpiryMs = expiresLocalMs;
+    this.held = { value, digest: hash('sha256', value), stored, expiresLocalMs, isUndated };
     this.onHeld();
-  }
-
-  drop(): void {
-    this.held = undefined;
   }
 
   private wouldTake(token: StoredToken): boolean {

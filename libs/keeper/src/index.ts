@@ -1,8 +1,8 @@
+export { Account } from './account';
 export type * from './contracts';
-export { Keeper, type Answer } from './keeper';
-export type { Surroundings } from './replica';
 export type { Token } from './held-token';
-export { REASONS, type Reason } from './policy';
-export { FORMAT_VERSION, MAX_SECRETS, OUTCOMES, TRIGGERS } from './record';
-export type { AccountRecord } from './record';
+export { Keeper, type Answer } from './keeper';
+export { FORMAT_VERSION, MAX_SECRETS, MAX_SLOTS, OUTCOMES, TRIGGERS } from './record';
+export type { StoredRecord } from './record';
+export { REASONS, type Reason } from './situation';
 export type { Status } from './status';

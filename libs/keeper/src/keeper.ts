@@ -1,17 +1,13 @@
+import type { Account } from './account';
 import type { Credential } from './contracts';
 import type { Token } from './held-token';
-import { decide, type Reason } from './policy';
-import { Replica, type Surroundings } from './replica';
+import { decide } from './policy';
+import type { Reason } from './situation';
+import type { Slot } from './slot';
 import { statusOf, type Status } from './status';
-import { Waiters } from './waiters';
 
 export type Answer =
   { kind: 'token'; token: Token } | { kind: 'unavailable'; reason: Reason; retryAfterMs: number };
-
-/** Announcements get lost, so the record is read about this often anyway. */
-const POLL_MS = 5000;
-const POLL_STORE_DOWN_MS = 1000;
-const POLL_MINTING_MS = 250;
 
 /** These can end at any moment, so callers are told to come back soon. */
 const LONGEST_RETRY_MS: Partial<Record<Reason, number>> = {
@@ -20,47 +16,50 @@ const LONGEST_RETRY_MS: Partial<Record<Reason, number>> = {
   paused: 30_000,
 };
 
+/** The least life that a caller is told of. Some OAuth libraries take an `expires_in` of 0 for none. */
+const LEAST_LIFE_MS = 1000;
+/** Where a mint ends the old token, a caller's last call with it gets this long to arrive. */
+const LAST_CALL_MS = 250;
+const REVOKED_SOON_MS = LEAST_LIFE_MS + LAST_CALL_MS;
+
 /**
- * Keeps one credential's token alive, and answers callers from memory. Every method is safe to
- * call at any time: only the loop talks to the store and the issuer, one step after another.
+ * Answers one credential's callers from memory, while its account's loop keeps the token alive.
+ * Every method is safe to call at any time.
  */
 export class Keeper {
-  private readonly replica: Replica;
-  private readonly waiters: Waiters;
-  private readonly loop: Promise<void>;
-  private wakeUp: (() => void) | undefined;
-  private woken = false;
+  private readonly slot: Slot;
 
   constructor(
     credential: Credential,
-    private readonly world: Surroundings,
+    private readonly account: Account,
   ) {
-    this.waiters = new Waiters(world.clock);
-    this.replica = new Replica(credential, world, () => this.waiters.check());
-    this.loop = this.run();
+    this.slot = account.join(credential);
   }
 
-  /** The live token, if there is one. No I/O and no waiting. */
+  /** The live token, if it can be served at once. No I/O and no waiting. */
   current(): Token | undefined {
-    return this.replica.held.live(this.replica.credential.refreshAheadMs);
+    const token = this.live();
+    return token && !this.isAboutToBeRevoked(token) ? token : undefined;
   }
 
   /** The live token; without one, it waits for a mint that is under way, and for nothing else. */
   async obtain(): Promise<Answer> {
-    if (!this.current()) await this.awaitMint(() => this.current() !== undefined);
+    if (!this.current()) {
+      const soonMs = this.live() ? REVOKED_SOON_MS : 0;
+      await this.awaitMint(() => this.current() !== undefined, soonMs);
+    }
     return this.answer();
   }
 
   /** Takes a caller's hint that an API rejected the token with this digest. */
   async report(digest: string): Promise<Answer> {
-    const { replica } = this;
     if (!this.current()) return this.obtain();
-    if (!replica.held.recognises(digest)) await this.catchUp();
+    if (!this.slot.held.recognises(digest)) await this.catchUp();
     if (this.current()?.digest !== digest) return this.obtain();
 
-    replica.reportedId = replica.situation().held?.id;
-    await this.awaitMint(() => this.current()?.digest !== digest);
-    this.forgetIdleReport();
+    this.slot.noteReport();
+    await this.awaitMint(() => this.live()?.digest !== digest);
+    this.account.forgetIdleReport(this.slot);
     return this.answer();
   }
 
@@ -69,101 +68,60 @@ export class Keeper {
     await this.awaitMint(() => false);
   }
 
-  /** Applies new settings for the same account. */
+  /** Applies new settings for the same account and slot. */
   update(credential: Credential): void {
-    this.replica.update(credential);
-    this.wake();
+    this.slot.update(credential);
+    this.account.wake();
   }
 
   status(): Status {
-    return statusOf(this.replica);
+    return statusOf(this.slot, this.account.progress());
   }
 
   /** Answers waiting callers, finishes and stores the attempt in flight, and releases the lease. */
   async stop(): Promise<void> {
-    if (this.waiters.any()) await this.settled();
-    this.replica.isStopping = true;
-    this.wake();
-    await this.loop;
+    if (this.slot.waiters.any()) await this.settled();
+    await this.account.leave(this.slot);
+  }
+
+  /** The held token as callers see it: if the refresh will end it, that is its expiry. */
+  private live(): Token | undefined {
+    const { refreshAheadMs, revokesOldToken } = this.slot.credential;
+    const token = this.slot.held.live(refreshAheadMs);
+    if (!token || !revokesOldToken) return token;
+    const untilRevokedMs = Math.max(LEAST_LIFE_MS, token.refreshInMs - LAST_CALL_MS);
+    return { ...token, expiresInMs: Math.min(token.expiresInMs, untilRevokedMs) };
+  }
+
+  private isAboutToBeRevoked({ refreshInMs }: Token): boolean {
+    if (!this.slot.credential.revokesOldToken || refreshInMs >= REVOKED_SOON_MS) return false;
+    return this.account.isMinting(this.slot, REVOKED_SOON_MS);
   }
 
   private answer(): Answer {
-    const token = this.current();
+    const token = this.live();
     if (token) return { kind: 'token', token };
-    const situation = this.replica.situation();
+    const situation = this.slot.situation();
     const decision = decide(situation);
     const { reason = 'mint_in_progress', until = 0 } = decision.kind === 'wait' ? decision : {};
     const retryAfterMs = Math.min(until - situation.now, LONGEST_RETRY_MS[reason] ?? Infinity);
     return { kind: 'unavailable', reason, retryAfterMs: Math.max(0, retryAfterMs) };
   }
 
-  private isMinting(): boolean {
-    const { replica } = this;
-    if (replica.storeIsUp === undefined) return true;
-    if (replica.isStopping) return replica.isCallingIssuer;
-    const decision = decide(replica.situation());
-    return decision.kind === 'mint' || decision.reason === 'mint_in_progress';
-  }
-
-  private async awaitMint(isDone: () => boolean): Promise<void> {
+  private async awaitMint(isDone: () => boolean, soonMs = 0): Promise<void> {
+    const { account, slot } = this;
     // After a sleep, or on a report, a mint can be due before the loop's timer knows it.
-    if (this.isMinting()) this.wake();
-    await this.waiters.until(() => isDone() || !this.isMinting());
+    if (account.isMinting(slot)) account.wake();
+    await slot.waiters.until(() => isDone() || !account.isMinting(slot, soonMs));
   }
 
   /** The caller may have had a newer token from a peer, whose announcement we missed. */
   private async catchUp(): Promise<void> {
-    const { replica } = this;
-    const { reads } = replica.shared;
-    this.wake();
-    await this.waiters.until(
-      () => replica.shared.reads > reads || replica.isCallingIssuer || !replica.storeIsUp,
-    );
-  }
-
-  /** A report that cannot be acted on now is dropped: if it was true, there will be another. */
-  private forgetIdleReport(): void {
-    if (this.replica.reportedId !== undefined && !this.isMinting()) {
-      this.replica.reportedId = undefined;
-    }
-  }
-
-  private async run(): Promise<void> {
-    const { replica, world } = this;
-    const unwatch = world.store.watch(replica.credential.account, () => this.wake());
-    while (!replica.isStopping) {
-      this.woken = false;
-      // One credential's bug must not take the tokens of the others down with the process.
-      await replica.step().catch((error: unknown) => replica.emit({ kind: 'bug', error }));
-      this.forgetIdleReport();
-      this.waiters.check();
-      if (!this.woken) await this.sleep(this.restMs());
-    }
-    unwatch();
-    this.waiters.check();
-  }
-
-  private restMs(): number {
-    const situation = this.replica.situation();
-    const decision = decide(situation);
-    // Still wanting a mint after a step means that another replica has the lease.
-    if (decision.kind === 'mint') return POLL_MINTING_MS;
-    let pollMs = decision.reason === 'mint_in_progress' ? POLL_MINTING_MS : POLL_MS;
-    if (situation.store !== 'up') pollMs = POLL_STORE_DOWN_MS;
-    return Math.min(decision.until - situation.now, pollMs * (0.9 + 0.2 * this.world.random()));
-  }
-
-  private async sleep(delayMs: number): Promise<void> {
-    let cancel = (): void => {};
-    await new Promise<void>((resolve) => {
-      this.wakeUp = resolve;
-      cancel = this.world.clock.setTimer(Math.ceil(delayMs), resolve);
+    const readsBefore = this.account.progress().reads;
+    this.account.wake();
+    await this.slot.waiters.until(() => {
+      const { reads, calling, storeIsUp } = this.account.progress();
+      return reads > readsBefore || calling !== undefined || !storeIsUp;
     });
-    cancel();
-  }
-
-  private wake(): void {
-    this.woken = true;
-    this.wakeUp?.();
   }
 }

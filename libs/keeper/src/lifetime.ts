@@ -1,31 +1,60 @@
-// The last stretch of a token's life: refresh, then mint alone, then spent, then expired.
+// The last stretch of a token's life: refresh, mint alone, last try, spent, expired.
+import type { Credential } from './contracts';
 import type { StoredToken } from './record';
 
 const MARGIN_MS = 10_000;
+/** What a lease allows beyond the issuer's timeout, for the reads and writes around the call. */
+export const GRACE_MS = 5000;
 /** `expires_in` is in whole seconds, so the issuer's idea of the expiry can be this much later. */
 export const ROUNDING_MS = 2000;
 
-/** A token is not served for this last part of its life: the caller still has to use it. */
-export function marginMs(lifetimeMs: number): number {
-  return Math.min(MARGIN_MS, lifetimeMs / 20);
+/** The values of a token's `repeats`. Some issuers return the same token until it is nearly over. */
+export const Repeats = { never: 0, early: 1, toTheEnd: 2 } as const;
+
+export const flightMs = (credential: Credential): number => credential.timeoutMs + GRACE_MS;
+
+const fullMarginMs = (lifetimeMs: number): number => Math.min(MARGIN_MS, lifetimeMs / 20);
+
+/**
+ * A token is not served for this last part of its life: the caller still has to use it. Where the
+ * issuer will not replace it before it expires, callers have to wait that long, so it shrinks.
+ */
+export function marginMs({ lifetimeMs, repeats }: StoredToken): number {
+  const fullMs = fullMarginMs(lifetimeMs);
+  return repeats === Repeats.never ? fullMs : Math.min(fullMs, ROUNDING_MS);
 }
 
 /** How long before expiry the refresh is due: ahead of the margin, and never most of a life. */
 export function leadMs(lifetimeMs: number, refreshAheadMs: number): number {
-  return Math.min(lifetimeMs / 5, Math.max(refreshAheadMs, 2 * marginMs(lifetimeMs)));
+  return Math.min(lifetimeMs / 5, Math.max(refreshAheadMs, 2 * fullMarginMs(lifetimeMs)));
 }
 
-/** The time between the mints of a healthy fleet. */
-export function mintIntervalMs(lifetimeMs: number, refreshAheadMs: number): number {
-  return lifetimeMs - leadMs(lifetimeMs, refreshAheadMs);
+/** The time between the mints that keep a token of each of these lifetimes alive. */
+export function mintIntervalMs(lifetimesMs: number[], refreshAheadMs: number): number {
+  const mintsPerMs = lifetimesMs.map((ms) => 1 / (ms - leadMs(ms, refreshAheadMs)));
+  return Math.round(1 / mintsPerMs.reduce((sum, rate) => sum + rate, 0));
 }
 
 export function usableUntil(token: StoredToken): number {
-  return token.expiresAt - marginMs(token.lifetimeMs);
+  return token.expiresAt - marginMs(token);
 }
 
-/** An issuer that only repeats its token is asked again when it is spent, and then when expired. */
+/** An issuer that repeats its token is asked again near the end, and then once it has expired. */
 export function refreshAt(token: StoredToken, refreshAheadMs: number): number {
-  if (token.repeats === 0) return token.expiresAt - leadMs(token.lifetimeMs, refreshAheadMs);
-  return token.repeats === 1 ? usableUntil(token) : token.expiresAt + ROUNDING_MS;
+  const { expiresAt, lifetimeMs, repeats } = token;
+  if (repeats === Repeats.never) return expiresAt - leadMs(lifetimeMs, refreshAheadMs);
+  if (repeats === Repeats.early) return expiresAt - fullMarginMs(lifetimeMs);
+  return expiresAt + ROUNDING_MS;
+}
+
+/** Halfway from the refresh to the expiry, so that a short outage of the store costs nothing. */
+export function mintAloneAt(token: StoredToken, refreshAheadMs: number): number {
+  return token.expiresAt - leadMs(token.lifetimeMs, refreshAheadMs) / 2;
+}
+
+/** The last moment at which an attempt can start, and still replace the token in time. */
+export function lastTryAt(token: StoredToken, { refreshAheadMs, timeoutMs }: Credential): number {
+  const dueAt = refreshAt(token, refreshAheadMs);
+  const halfway = (dueAt + usableUntil(token)) / 2;
+  return Math.max(dueAt, halfway, usableUntil(token) - timeoutMs);
 }

@@ -1,6 +1,14 @@
 import fc from 'fast-check';
 import { merge } from './merge';
-import { EMPTY_RECORD, KEPT_ATTEMPTS, KEPT_VERDICTS, parseRecord } from './record';
+import {
+  EMPTY_RECORD,
+  KEPT_ATTEMPTS,
+  KEPT_TOKENS,
+  KEPT_VERDICTS,
+  fromStored,
+  parseRecord,
+  toStored,
+} from './record';
 
 // Few times and names, so that ties are common; enough of them to overflow both lists.
 const small = fc.nat(3);
@@ -31,26 +39,27 @@ const attempt = some(
   'later',
 );
 const verdict = some({ fingerprint: name, at: small, refusals: small, waitMs: small });
-const token = some({
-  id: small.map(String),
-  mintedAt: small,
-  expiresAt: small,
-  lifetimeMs: small,
-  sealed: fc.array(name, { maxLength: 1 }),
-  replacements: small,
-  repeats: small,
-});
-const list = (item) => fc.array(item, { maxLength: 30, size: 'max' });
-const record = some(
+const token = some(
   {
-    token,
-    attempts: list(attempt),
-    verdicts: list(verdict),
-    totalAttempts: small,
-    clockShiftMs: small,
+    id: small.map(String),
+    mintedAt: small,
+    expiresAt: small,
+    lifetimeMs: small,
+    sealed: fc.array(name, { maxLength: 1 }),
+    replacements: small,
+    repeats: small,
+    slot: name,
   },
-  'token',
+  'slot',
 );
+const list = (item) => fc.array(item, { maxLength: 30, size: 'max' });
+const record = some({
+  tokens: list(token),
+  attempts: list(attempt),
+  verdicts: list(verdict),
+  totalAttempts: small,
+  clockShiftMs: small,
+});
 
 const holds = (check) =>
   fc.assert(fc.property(record, record, record, check), { seed: 1, numRuns: 200 });
@@ -69,12 +78,15 @@ test('merging twice changes nothing', () => {
   });
 });
 
-test('a merge keeps the newest token, the latest verdicts and the highest total, within bounds', () => {
+test('a merge keeps the newest token of each slot, the latest verdicts and the highest total, within bounds', () => {
   holds((a, b) => {
     const merged = merge(a, b);
-    expect(merged.token?.mintedAt ?? -1).toBe(
-      Math.max(a.token?.mintedAt ?? -1, b.token?.mintedAt ?? -1),
-    );
+    for (const { slot, mintedAt } of merged.tokens) {
+      const rivals = [...a.tokens, ...b.tokens].filter((rival) => rival.slot === slot);
+      expect(mintedAt).toBe(Math.max(...rivals.map((rival) => rival.mintedAt)));
+    }
+    const slots = new Set([...a.tokens, ...b.tokens].map(({ slot }) => slot));
+    expect(merged.tokens.length).toBe(Math.min(slots.size, KEPT_TOKENS));
     expect(merged.totalAttempts).toBe(Math.max(a.totalAttempts, b.totalAttempts));
     for (const { fingerprint, at } of merged.verdicts) {
       const rivals = [...a.verdicts, ...b.verdicts].filter(
@@ -88,7 +100,20 @@ test('a merge keeps the newest token, the latest verdicts and the highest total,
 });
 
 test('a merged record comes back from its text as it was, unknown fields included', () => {
-  holds((a, b) => void expect(parseRecord(JSON.stringify(merge(a, b)))).toEqual(merge(a, b)));
+  holds((a, b) => {
+    const stored = parseRecord(JSON.stringify(toStored(merge(a, b))));
+    expect(merge(EMPTY_RECORD, fromStored(stored))).toEqual(merge(a, b));
+  });
+});
+
+test('the first release finds the newest token, and no list that it would cut', () => {
+  holds((a, b) => {
+    const { token, attempts, verdicts } = toStored(merge(a, b));
+    const newest = Math.max(-1, ...[...a.tokens, ...b.tokens].map(({ mintedAt }) => mintedAt));
+    expect(token?.mintedAt ?? -1).toBe(newest);
+    expect(attempts.length).toBeLessThanOrEqual(20);
+    expect(verdicts).toEqual(merge(a, b).verdicts.slice(-24));
+  });
 });
 
 test('an attempt with a result wins over itself in flight', () => {

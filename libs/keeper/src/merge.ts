@@ -1,6 +1,8 @@
 import { isDeepStrictEqual } from 'node:util';
 import {
+  EMPTY_RECORD,
   KEPT_ATTEMPTS,
+  KEPT_TOKENS,
   KEPT_VERDICTS,
   type AccountRecord,
   type Attempt,
@@ -25,6 +27,8 @@ const byContent: Order<unknown> = (a, b) =>
 export const compareTokens: Order<StoredToken> = (a, b) =>
   a.mintedAt - b.mintedAt || byText(a.id, b.id);
 
+const compareTokenCopies: Order<StoredToken> = (a, b) => compareTokens(a, b) || byContent(a, b);
+
 const compareAttempts: Order<Attempt> = (a, b) =>
   a.startedAt - b.startedAt ||
   byText(a.id, b.id) ||
@@ -44,15 +48,13 @@ function latest<T>(entries: T[], keyOf: (entry: T) => string, order: Order<T>, l
  * Everything that either record knows. Commutative, associative and idempotent, which is why one
  * rule repairs a flush, a damaged record, a failover to an older copy and a partition alike.
  */
-export function merge(a: AccountRecord, b: AccountRecord): AccountRecord {
-  const token = [a.token, b.token]
-    .filter((candidate) => candidate !== undefined)
-    .sort((x, y) => compareTokens(x, y) || byContent(x, y))
-    .at(-1);
+export function merge(a: AccountRecord, news: Partial<AccountRecord>): AccountRecord {
+  const b = { ...EMPTY_RECORD, ...news };
+  const tokens = [...a.tokens, ...b.tokens];
   const attempts = [...a.attempts, ...b.attempts];
   const verdicts = [...a.verdicts, ...b.verdicts];
   return {
-    ...(token && { token }),
+    tokens: latest(tokens, (token) => token.slot ?? '', compareTokenCopies, KEPT_TOKENS),
     attempts: latest(attempts, (attempt) => attempt.id, compareAttempts, KEPT_ATTEMPTS),
     verdicts: latest(verdicts, (verdict) => verdict.fingerprint, compareVerdicts, KEPT_VERDICTS),
     totalAttempts: Math.max(a.totalAttempts, b.totalAttempts),

@@ -10,9 +10,15 @@ export const OUTCOMES = ['success', 'transient', 'throttled', 'refused'] as cons
 export type Trigger = (typeof TRIGGERS)[number];
 
 export const MAX_SECRETS = 8;
+export const MAX_SLOTS = 16;
+/** One more for the tokens of the first release, which name no slot. */
+export const KEPT_TOKENS = MAX_SLOTS + 1;
+/** Room for the secrets of every slot, and for 16 that only half-rotated peers know. */
+export const KEPT_VERDICTS = MAX_SLOTS * MAX_SECRETS + 16;
+// The first release cuts these two lists to these lengths. If ours were longer, the two releases
+// would write each other's record back for ever.
 export const KEPT_ATTEMPTS = 20;
-/** Room for this replica's secrets, and for 16 that only its half-rotated peers know. */
-export const KEPT_VERDICTS = MAX_SECRETS + 16;
+const LISTED_VERDICTS = 24;
 export const MAX_WAIT_AFTER_FAILURE_MS = 3_600_000;
 
 // No damaged number may hold a fleet back for good. So waits are stored as bounded lengths, and a
@@ -33,15 +39,24 @@ const tokenSchema = z.looseObject({
   sealed: z.array(z.string()),
   /** How many tokens in a row were replaced on a caller's report. */
   replacements: count,
-  /** 1: the issuer returned this token again. 2: it did so when the token was already spent. */
+  /** How often the issuer has returned this very token in place of a new one; see lifetime.ts. */
   repeats: count,
+  /** A digest of what it is good for. Without one, only opening it can tell. */
+  slot: z.string().optional(),
+  /** As the issuer granted it. */
+  scope: z.string().optional(),
+  warning: z.string().optional(),
 });
 
 const resultSchema = z.looseObject({
   outcome: z.enum(OUTCOMES),
   endedAt: time,
-  /** How long the whole fleet waits after `endedAt`. */
+  /** The back-off, from `endedAt`. */
   waitMs: wait,
+  /** How much of that the issuer asked for. Where it is absent, all of a throttle's may be. */
+  retryAfterMs: wait.optional(),
+  /** The issuer gave a token that had no life left. */
+  wasSpent: z.boolean().optional(),
   detail: z.string().optional(),
   /** The issuer's clock minus the record's, where assertions need the correction. */
   issuerLeadMs: z.number().optional(),
@@ -66,16 +81,22 @@ const verdictSchema = z.looseObject({
   at: time,
   /** Refusals in a row; 0 means accepted. */
   refusals: count,
+  /** On a refusal: the issuer had accepted this secret at some earlier time. */
+  onceAccepted: z.boolean().optional(),
   /** How long this secret rests after `at`. */
   waitMs: wait,
   detail: z.string().optional(),
 });
 
 const recordSchema = z.looseObject({
+  /** The newest of all, which is the only one that the first release knows. */
   token: tokenSchema.optional(),
+  /** The newest of each slot. */
+  slots: z.array(tokenSchema).optional(),
   /** Oldest first. The budget, the attempt in flight and the back-off are all read from here. */
   attempts: z.array(attemptSchema),
   verdicts: z.array(verdictSchema),
+  olderVerdicts: z.array(verdictSchema).optional(),
   totalAttempts: count,
   /** The record's timeline minus the store's clock. */
   clockShiftMs: time.max(MAX_SHIFT_MS),
@@ -85,9 +106,19 @@ export type StoredToken = z.infer<typeof tokenSchema>;
 export type Result = z.infer<typeof resultSchema>;
 export type Attempt = z.infer<typeof attemptSchema>;
 export type Verdict = z.infer<typeof verdictSchema>;
-export type AccountRecord = z.infer<typeof recordSchema>;
+export type StoredRecord = z.infer<typeof recordSchema>;
+
+/** A record in memory. Each list is oldest first. */
+export interface AccountRecord {
+  tokens: StoredToken[];
+  attempts: Attempt[];
+  verdicts: Verdict[];
+  totalAttempts: number;
+  clockShiftMs: number;
+}
 
 export const EMPTY_RECORD: AccountRecord = {
+  tokens: [],
   attempts: [],
   verdicts: [],
   totalAttempts: 0,
@@ -95,24 +126,57 @@ export const EMPTY_RECORD: AccountRecord = {
 };
 
 /** Nothing if the text is damaged. */
-export function parseRecord(text: string): AccountRecord | undefined {
+export function parseRecord(text: string): StoredRecord | undefined {
   try {
-    const record = recordSchema.parse(JSON.parse(text));
-    return latestMoment(record) - record.clockShiftMs < LAST_STORE_TIME ? record : undefined;
+    const stored = recordSchema.parse(JSON.parse(text));
+    const storeTime = latestMoment(fromStored(stored)) - stored.clockShiftMs;
+    return storeTime < LAST_STORE_TIME ? stored : undefined;
   } catch {
     return undefined;
   }
 }
 
+/** A token may be listed twice, until the record is merged. */
+export function fromStored(stored: StoredRecord): AccountRecord {
+  const { token, slots = [], verdicts, olderVerdicts = [] } = stored;
+  return {
+    tokens: token ? [...slots, token] : slots,
+    attempts: stored.attempts,
+    verdicts: [...olderVerdicts, ...verdicts],
+    totalAttempts: stored.totalAttempts,
+    clockShiftMs: stored.clockShiftMs,
+  };
+}
+
+/** A record that holds only what the first release knew comes out as that release wrote it. */
+export function toStored({ tokens, verdicts, ...rest }: AccountRecord): StoredRecord {
+  const token = tokens.at(-1);
+  return {
+    ...(token && { token }),
+    ...(tokens.some(({ slot }) => slot !== undefined) && { slots: tokens }),
+    ...rest,
+    verdicts: verdicts.slice(-LISTED_VERDICTS),
+    ...(verdicts.length > LISTED_VERDICTS && {
+      olderVerdicts: verdicts.slice(0, -LISTED_VERDICTS),
+    }),
+  };
+}
+
 /** The latest of the moments that the record says have passed. */
-export function latestMoment({ token, attempts, verdicts }: AccountRecord): number {
-  const ofAttempts = attempts.flatMap(({ startedAt, result }) => [startedAt, result?.endedAt ?? 0]);
-  return [...ofAttempts, ...verdicts.map(({ at }) => at)].reduce(
-    (a, b) => Math.max(a, b),
-    token?.mintedAt ?? 0,
-  );
+export function latestMoment({ tokens, attempts, verdicts }: AccountRecord): number {
+  return [
+    ...tokens.map(({ mintedAt }) => mintedAt),
+    ...attempts.flatMap(({ startedAt, result }) => [startedAt, result?.endedAt ?? 0]),
+    ...verdicts.map(({ at }) => at),
+  ].reduce((a, b) => Math.max(a, b), 0);
 }
 
 export function verdictOn(record: AccountRecord, fingerprint: string): Verdict | undefined {
   return record.verdicts.find((verdict) => verdict.fingerprint === fingerprint);
+}
+
+/** The correction that assertions need. One that brings no success ages out with its attempt. */
+export function issuerLeadMs(record: AccountRecord): number | undefined {
+  return record.attempts.findLast(({ result }) => result?.issuerLeadMs !== undefined)?.result
+    ?.issuerLeadMs;
 }

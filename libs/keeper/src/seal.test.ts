@@ -3,7 +3,7 @@ import { seal, unseal } from './seal';
 
 const credential = (secrets, more = {}) => ({
   account: 'account',
-  scope: 'jobs',
+  slot: 'jobs',
   secrets: secrets.map((secret) => ({ key: createSecretKey(secret, 'utf8') })),
   ...more,
 });
@@ -14,10 +14,10 @@ test('any one of the secrets opens it', () => {
     expect(unseal(token, credential(secrets))).toBe('the-token');
 });
 
-test('no other secret, account, scope or expiry does', () => {
+test('no other secret, account, slot or expiry does', () => {
   expect(unseal(token, credential(['other']))).toBeUndefined();
   expect(unseal(token, credential(['new'], { account: 'other' }))).toBeUndefined();
-  expect(unseal(token, credential(['new'], { scope: '' }))).toBeUndefined();
+  expect(unseal(token, credential(['new'], { slot: '' }))).toBeUndefined();
   expect(unseal({ ...token, expiresAt: 9000 }, credential(['new']))).toBeUndefined();
 });
 

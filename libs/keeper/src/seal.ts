@@ -1,6 +1,6 @@
 // Tokens rest sealed under the credential's own secrets. That adds no key to manage, and takes
 // nothing away: whoever can open a token could have minted one.
-import { createCipheriv, createDecipheriv, hkdfSync, randomBytes } from 'node:crypto';
+import { createCipheriv, createDecipheriv, hash, hkdfSync, randomBytes } from 'node:crypto';
 import type { Credential, Secret } from './contracts';
 import type { StoredToken } from './record';
 
@@ -11,9 +11,12 @@ const TAG_BYTES = 16;
 const keyFrom = ({ key }: Secret, { account }: Credential): Buffer =>
   Buffer.from(hkdfSync('sha256', key, account, 'token-broker seal v1', 32));
 
-/** A box opens only for its account and scope, and only beside the expiry that it was given. */
-const binding = ({ account, scope }: Credential, expiresAt: number): Buffer =>
-  Buffer.from(JSON.stringify([account, scope, expiresAt]));
+/** A box opens only for its account and slot, and only beside the expiry that it was given. */
+const binding = ({ account, slot }: Credential, expiresAt: number): Buffer =>
+  Buffer.from(JSON.stringify([account, slot, expiresAt]));
+
+/** What a stored token is filed under: a slot's own text can be long. */
+export const slotDigest = ({ slot }: Credential): string => hash('sha256', slot).slice(0, 16);
 
 /** One box for each secret: base64url of nonce, tag and ciphertext. */
 export function seal(value: string, expiresAt: number, credential: Credential): string[] {

@@ -1,8 +1,16 @@
 import { isDeepStrictEqual } from 'node:util';
-import { GRACE_MS } from './attempt';
-import type { KeeperEvent, Lease, Snapshot, Store } from './contracts';
+import type { Lease, Snapshot, Store } from './contracts';
+import { GRACE_MS } from './lifetime';
 import { merge } from './merge';
-import { EMPTY_RECORD, latestMoment, parseRecord, type AccountRecord } from './record';
+import {
+  EMPTY_RECORD,
+  fromStored,
+  latestMoment,
+  parseRecord,
+  toStored,
+  type AccountRecord,
+  type StoredRecord,
+} from './record';
 import type { Timeline } from './timeline';
 
 const MAX_ROUNDS = 5;
@@ -17,6 +25,7 @@ const CLOCK_TOLERANCE_MS = 1000;
  * and whatever the store lacks is written back. Its async methods must not overlap.
  */
 export class SharedRecord {
+  /** All that this replica knows. */
   record = EMPTY_RECORD;
   /** Why the store failed since the last sync began, if it did. */
   failure: string | undefined;
@@ -25,12 +34,14 @@ export class SharedRecord {
   /** Successful reads so far. */
   reads = 0;
 
+  /** What was done alone since the last read, and the record as it was without that. */
+  private undated: { news: AccountRecord; before: AccountRecord } | undefined;
   private failedReads = 0;
   private askedMs = -Infinity;
   private revision = '';
   private storedMoment = 0;
   /** What the store holds at `revision`; nothing if that is absent or damaged. */
-  private stored: AccountRecord | undefined;
+  private stored: StoredRecord | undefined;
   /** The very object that `record` was when the store last had all of it. */
   private saved: AccountRecord | undefined;
 
@@ -38,12 +49,22 @@ export class SharedRecord {
     private readonly account: string,
     private readonly store: Store,
     private readonly timeline: Timeline,
-    private readonly emit: (event: KeeperEvent) => void,
+    private readonly onDamage: () => void,
   ) {}
 
   /** Adds to this replica's copy; the next sync takes it to the store. */
   learn(news: Partial<AccountRecord>): void {
-    this.record = merge(this.record, { ...EMPTY_RECORD, ...news });
+    this.record = merge(this.record, news);
+  }
+
+  /**
+   * The same for an attempt made alone. Its times are a guess, by our own clock if we have never
+   * read the store's, and too early if the host has slept. The next read corrects them.
+   */
+  learnUndated(news: Partial<AccountRecord>): void {
+    const { news: earlier, before } = this.undated ?? { news: EMPTY_RECORD, before: this.record };
+    this.undated = { news: merge(earlier, news), before };
+    this.learn(news);
   }
 
   /** False once the last read is too old to act on, as after this process was frozen. */
@@ -63,22 +84,21 @@ export class SharedRecord {
       }
       this.absorb(snapshot, askedMs);
       afterRead();
-      if (this.failure !== undefined || this.saved === this.record) return;
-      if ((await this.write(this.record)) || this.failure !== undefined) return;
+      if (this.failure !== undefined || this.isSaved()) return;
+      if ((await this.write({})) || this.failure !== undefined) return;
     }
   }
 
   async lease(leaseMs: number): Promise<Lease> {
     const lease = await this.store.lease(this.account, leaseMs);
-    this.emit({ kind: 'lease', outcome: lease.kind });
     if (lease.kind === 'error') this.failure = lease.cause;
     return lease;
   }
 
-  /** Makes `record` the stored record and this replica's, unless the store changed or failed. */
-  async write(record: AccountRecord): Promise<boolean> {
-    // Spreading what was stored keeps the fields that a later release added.
-    const next = { ...this.stored, ...record };
+  /** Adds to the stored record and to this replica's, or, if the store changed or failed, to neither. */
+  async write(news: Partial<AccountRecord>): Promise<boolean> {
+    const record = merge(this.record, news);
+    const next = this.asStored(record);
     const write = await this.store.write(this.account, this.revision, JSON.stringify(next));
     if (write.kind === 'error') this.failure = write.cause;
     if (write.kind !== 'written') return false;
@@ -88,15 +108,29 @@ export class SharedRecord {
     return true;
   }
 
-  private absorb(snapshot: Snapshot, askedMs: number): void {
-    if (snapshot.revision !== this.revision) {
-      this.revision = snapshot.revision;
-      this.stored = snapshot.text === undefined ? undefined : parseRecord(snapshot.text);
-      this.saved = undefined;
-      if (this.stored) this.mergeWith(this.stored);
-      else if (snapshot.text !== undefined) this.emit({ kind: 'record-damaged' });
+  /** Spreading what was stored keeps the fields that a later release added. */
+  private asStored(record: AccountRecord): StoredRecord {
+    return { ...this.stored, ...toStored(record) };
+  }
+
+  private isSaved(): boolean {
+    if (this.saved !== this.record && isDeepStrictEqual(this.asStored(this.record), this.stored)) {
+      this.saved = this.record;
     }
+    return this.saved === this.record;
+  }
+
+  private absorb(snapshot: Snapshot, askedMs: number): void {
+    const { undated } = this;
+    this.undated = undefined;
+    if (undated) this.record = undated.before;
+    const hasChanged = snapshot.revision !== this.revision;
+    if (hasChanged) this.mergeWith(snapshot);
+
+    const guessedNow = this.timeline.now();
     this.keepTime(snapshot.time, askedMs);
+    if (undated) this.learn(movedBy(undated.news, this.timeline.now() - guessedNow));
+    if (hasChanged || undated) this.countAttemptsMadeAlone();
 
     if (this.failedReads > 1) this.settlesAt = this.timeline.now() + OUTAGE_SETTLE_MS;
     else if (this.reads === 0 && !this.stored)
@@ -106,15 +140,26 @@ export class SharedRecord {
     this.reads += 1;
   }
 
-  private mergeWith(stored: AccountRecord): void {
-    this.learn(stored);
-    this.storedMoment = latestMoment(stored);
-    // Replicas that minted alone each counted on from the same total, so the highest is too low.
+  private mergeWith({ revision, text }: Snapshot): void {
+    this.revision = revision;
+    this.stored = text === undefined ? undefined : parseRecord(text);
+    this.saved = undefined;
+    if (this.stored) {
+      const record = fromStored(this.stored);
+      this.learn(record);
+      this.storedMoment = latestMoment(record);
+    } else if (text !== undefined) this.onDamage();
+  }
+
+  /** Replicas that minted alone each counted on from the same total, so the highest is too low. */
+  private countAttemptsMadeAlone(): void {
+    const { stored } = this;
+    if (!stored) return;
     const uncounted = this.record.attempts.filter(
       ({ id, alone }) => alone && !stored.attempts.some((known) => known.id === id),
     );
-    this.learn({ totalAttempts: stored.totalAttempts + uncounted.length });
-    if (isDeepStrictEqual({ ...stored, ...this.record }, stored)) this.saved = this.record;
+    if (uncounted.length > 0)
+      this.learn({ totalAttempts: stored.totalAttempts + uncounted.length });
   }
 
   /** If the store's clock went back, the record's shift grows: no token may get younger. */
@@ -127,4 +172,19 @@ export class SharedRecord {
     this.timeline.set(storeTime + this.record.clockShiftMs, askedMs);
     this.askedMs = askedMs;
   }
+}
+
+/** The same attempts and verdicts, on a timeline that is `ms` ahead. */
+function movedBy(news: AccountRecord, ms: number): AccountRecord {
+  const attempts = news.attempts.map(({ result, ...attempt }) => {
+    const lead =
+      result?.issuerLeadMs === undefined ? {} : { issuerLeadMs: result.issuerLeadMs - ms };
+    return {
+      ...attempt,
+      startedAt: attempt.startedAt + ms,
+      ...(result && { result: { ...result, endedAt: result.endedAt + ms, ...lead } }),
+    };
+  });
+  const verdicts = news.verdicts.map((verdict) => ({ ...verdict, at: verdict.at + ms }));
+  return { ...news, attempts, verdicts };
 }

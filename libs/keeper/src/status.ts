@@ -1,22 +1,40 @@
-import { issuerLeadMs } from './attempt';
 import { remainingAt } from './budget';
-import type { Budget, Outcome } from './contracts';
+import type { Budget, Outcome, Secret } from './contracts';
 import { mintIntervalMs } from './lifetime';
-import { decide, type Reason } from './policy';
-import { verdictOn, type Trigger } from './record';
-import type { Replica } from './replica';
+import type { Progress } from './minter';
+import { decide } from './policy';
+import { issuerLeadMs, type Trigger } from './record';
+import { accountHasToken, type Mint, type Reason, type Situation, type Wait } from './situation';
+import type { Slot } from './slot';
+import { failuresInARow, standingOf } from './standing';
+import { accountMintIntervalMs, warningsOf } from './warnings';
 
 /** All that may be shown of a keeper: no token, secret or fingerprint. Times are relative to now. */
 export interface Status {
+  /** Credentials with the same one share the budget and the attempts. A digest; safe to show. */
+  account: string;
   paused: boolean;
+  /**
+   * Set while the issuer has accepted none of the secrets with these settings, and either is about
+   * to judge one (`proving`), or has refused them all.
+   */
+  doubt?: 'proving' | 'refused';
+  warnings: string[];
   /** The token being served. */
   token?: { expiresInMs: number; refreshInMs: number; lifetimeMs: number };
   /** The time between mints that the last token's lifetime implies. */
   mintIntervalMs?: number;
+  /** The same for the whole account: all of its slots, whichever replicas keep them. */
+  accountMintIntervalMs?: number;
   /** What delays an attempt that is wanted, and for how long if that is known. */
   waiting?: { reason: Reason; forMs?: number };
   budget: Budget & { remaining: number };
-  secrets: { verdict: 'accepted' | 'refused' | 'untried'; ageMs?: number; detail?: string }[];
+  secrets: {
+    /** `failing`: it is not refused, but its attempts fail although the account gets tokens. */
+    verdict: 'accepted' | 'refused' | 'failing' | 'untried';
+    ageMs?: number;
+    detail?: string;
+  }[];
   /** The fleet's, newest first. */
   attempts: {
     ageMs: number;
@@ -36,31 +54,30 @@ export interface Status {
   issuerLeadMs?: number;
 }
 
-export function statusOf(replica: Replica): Status {
-  const situation = replica.situation();
+export function statusOf(slot: Slot, progress: Progress): Status {
+  const situation = slot.situation();
   const { now, credential, record, held } = situation;
-  const { budget, secrets, refreshAheadMs, paused } = credential;
-  const live = replica.held.live(refreshAheadMs);
+  const { account, budget, secrets, refreshAheadMs, paused } = credential;
+  const live = slot.held.live(refreshAheadMs);
   const decision = decide(situation);
   const { reason, until = Infinity } = decision.kind === 'wait' ? decision : {};
 
   return {
+    account,
     paused,
+    doubt: doubtOf(situation, decision),
+    warnings: warningsOf(situation),
     token: live &&
       held && {
         expiresInMs: live.expiresInMs,
         refreshInMs: live.refreshInMs,
         lifetimeMs: held.lifetimeMs,
       },
-    mintIntervalMs: held && mintIntervalMs(held.lifetimeMs, refreshAheadMs),
+    mintIntervalMs: held && mintIntervalMs([held.lifetimeMs], refreshAheadMs),
+    accountMintIntervalMs: accountMintIntervalMs(situation),
     waiting: reason && { reason, forMs: Number.isFinite(until) ? until - now : undefined },
     budget: { ...budget, remaining: remainingAt(record.attempts, budget, now) },
-    secrets: secrets.map(({ fingerprint }) => {
-      const verdict = verdictOn(record, fingerprint);
-      if (!verdict) return { verdict: 'untried' };
-      const { refusals, at, detail } = verdict;
-      return { verdict: refusals ? 'refused' : 'accepted', ageMs: now - at, detail };
-    }),
+    secrets: secrets.map((secret) => secretStatus(situation, secret)),
     attempts: record.attempts.toReversed().map((attempt) => {
       const { startedAt, flightMs, trigger, fingerprint, alone, result } = attempt;
       return {
@@ -74,8 +91,40 @@ export function statusOf(replica: Replica): Status {
         detail: result?.detail,
       };
     }),
-    totalAttempts: replica.shared.reads > 0 ? record.totalAttempts : undefined,
-    store: { up: replica.storeIsUp === true, cause: replica.shared.failure },
+    totalAttempts: progress.reads > 0 ? record.totalAttempts : undefined,
+    store: { up: progress.storeIsUp === true, cause: progress.storeFailure },
     issuerLeadMs: issuerLeadMs(record),
   };
+}
+
+function secretStatus(situation: Situation, { fingerprint }: Secret): Status['secrets'][number] {
+  const { now, record } = situation;
+  const { verdict, hasWorked, isRefused, failures } = standingOf(record, fingerprint);
+  const last = failures.at(-1);
+  if (last && !isRefused) {
+    const isOvertaken = !failuresInARow(record.attempts).includes(last);
+    const othersWork = hasWorked ? isOvertaken && failures.length > 1 : accountHasToken(situation);
+    if (othersWork)
+      return { verdict: 'failing', ageMs: now - last.startedAt, detail: last.result.detail };
+  }
+  if (!verdict) return { verdict: 'untried' };
+  const { at, detail } = verdict;
+  return { verdict: isRefused ? 'refused' : 'accepted', ageMs: now - at, detail };
+}
+
+/** A failure that the issuer did not put down to the secret is no proof either way, and ends the doubt. */
+function doubtOf(situation: Situation, decision: Mint | Wait): Status['doubt'] {
+  const { credential, record, storeIsUp } = situation;
+  const standings = credential.secrets.map(({ fingerprint }) => standingOf(record, fingerprint));
+  if (credential.paused || standings.some(({ hasWorked }) => hasWorked)) return undefined;
+  if (standings.every(({ isRefused }) => isRefused)) return 'refused';
+  if (!standings.some(({ isUntried }) => isUntried)) return undefined;
+  if (decision.kind === 'mint' || decision.reason === 'mint_in_progress') return 'proving';
+  // The proof is held up. That is worth waiting for, unless the store or the issuer is in trouble.
+  const isInTrouble = failuresInARow(record.attempts).some(
+    ({ fingerprint, result }) =>
+      standingOf(record, fingerprint).hasWorked ||
+      (result.outcome !== 'refused' && result.issuerLeadMs === undefined),
+  );
+  return storeIsUp && !isInTrouble ? 'proving' : undefined;
 }

@@ -26,7 +26,7 @@ export class Broker {
   readonly reloader: Reloader;
 
   private readonly metrics = new Metrics(() => this.snapshot());
-  private readonly readiness = new Readiness();
+  private readonly readiness: Readiness = new Readiness(() => this.keepers.byName);
   private readonly store: ReturnType<typeof openStore>;
   private readonly keepers: Keepers;
   private readonly gate: Gate;
@@ -116,6 +116,7 @@ export class Broker {
     }
     if (listen.tls && !isDeepStrictEqual(listen.tls, before.listen.tls))
       this.server.renew(listen.tls);
+    this.readiness.beforeReload();
     this.keepers.apply(settings);
     this.gate.access = new Access(settings);
     this.proxy.apply(settings);

@@ -1,7 +1,7 @@
 // Where the libraries meet: a keeper for each credential, on one store, calling the issuer.
-import { createHmac } from 'node:crypto';
-import { attempt } from '@token-broker/issuer';
+import { attempt, fingerprintOf, slotOf } from '@token-broker/issuer';
 import {
+  Account,
   Keeper,
   type Clock,
   type Credential,
@@ -20,29 +20,14 @@ const systemClock: Clock = {
 };
 
 function toCredential(settings: CredentialSettings, { store }: Settings): Credential {
-  const { name, account, request, budget, paused } = settings;
+  const { name, account, request, budget, paused, revokesOldToken } = settings;
   const timeoutMs = Math.round(settings.timeoutSeconds * 1000);
-  // Stored verdicts are found by this, so its order and contents are part of the record's format.
-  const { algorithm, audience, lifetimeSeconds, jti, keyId } = request.assertion;
-  const judged = [
-    account,
-    request.auth,
-    request.scope,
-    algorithm,
-    audience,
-    lifetimeSeconds,
-    jti,
-    keyId,
-  ];
   return {
     name,
     account,
-    scope: request.scope ?? '',
+    slot: slotOf(request),
     secrets: settings.secrets.map((key) => ({
-      fingerprint: createHmac('sha256', key)
-        .update(JSON.stringify(judged))
-        .digest('hex')
-        .slice(0, 16),
+      fingerprint: fingerprintOf(account, request, key),
       key,
       attempt: (now) => attempt(request, key, timeoutMs, now),
     })),
@@ -52,13 +37,15 @@ function toCredential(settings: CredentialSettings, { store }: Settings): Creden
     budget: { burst: budget.burst, refillMs: budget.refillSeconds * 1000 },
     paused,
     whenUnreachable: store.whenUnreachable,
+    revokesOldToken,
   };
 }
 
 export class Keepers {
   /** Replaced as a whole by `apply`. */
   byName: ReadonlyMap<string, Keeper> = new Map();
-  private byAccount = new Map<string, Keeper>();
+  private bySlot = new Map<string, Keeper>();
+  private accounts = new Map<string, Account>();
   private readonly stopping = new Set<Promise<void>>();
   private readonly world: Surroundings;
 
@@ -66,27 +53,38 @@ export class Keepers {
     this.world = { store, emit, clock: systemClock, random: Math.random };
   }
 
-  /** A keeper follows its account, so a renamed credential keeps its token and a moved one does not. */
+  /**
+   * A keeper follows its account and slot, not its name. So a renamed credential keeps its token,
+   * and one that is now good for something else does not.
+   */
   apply(settings: Settings): void {
-    const before = this.byAccount;
+    const before = { bySlot: this.bySlot, accounts: this.accounts };
     const byName = new Map<string, Keeper>();
-    this.byAccount = new Map();
+    this.bySlot = new Map();
+    this.accounts = new Map();
     for (const entry of settings.credentials) {
       const credential = toCredential(entry, settings);
-      const kept = before.get(credential.account);
-      before.delete(credential.account);
+      const id = credential.account;
+      const account =
+        this.accounts.get(id) ?? before.accounts.get(id) ?? new Account(id, this.world);
+      this.accounts.set(id, account);
+
+      const key = `${id} ${credential.slot}`;
+      const kept = before.bySlot.get(key);
+      before.bySlot.delete(key);
       kept?.update(credential);
-      const keeper = kept ?? new Keeper(credential, this.world);
-      this.byAccount.set(credential.account, keeper);
+      const keeper = kept ?? new Keeper(credential, account);
+      this.bySlot.set(key, keeper);
       byName.set(credential.name, keeper);
     }
     this.byName = byName;
-    for (const keeper of before.values()) this.retire(keeper);
+    for (const keeper of before.bySlot.values()) this.retire(keeper);
   }
 
   /** Resolves when every mint in flight is stored and every lease released. */
   async stop(): Promise<void> {
-    for (const keeper of this.byAccount.values()) this.retire(keeper);
+    for (const keeper of this.bySlot.values()) this.retire(keeper);
+    this.bySlot.clear();
     await Promise.all(this.stopping);
   }
 

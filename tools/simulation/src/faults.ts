@@ -1,4 +1,5 @@
-import type { Fleet, Process } from './fleet';
+import type { Fleet } from './fleet';
+import type { Process, Settings } from './process';
 
 const SECOND = 1000;
 const MINUTE = 60_000;
@@ -17,12 +18,27 @@ const once =
   (fleet, victim) =>
     void action(fleet, victim);
 
-function restart(fleet: Fleet, victim: Process): Process {
-  fleet.crash(victim);
-  return fleet.start(
-    {},
-    fleet.random.chance(0.3) ? fleet.random.between(-10 * MINUTE, 10 * MINUTE) : 0,
-  );
+/** The new process has the fleet's present secrets, and the slots of the old one. */
+export function restart(fleet: Fleet, victim: Process, wallOffsetMs = 0): Process {
+  const [first, ...others] = fleet.crash(victim).map(({ settings: { slot } }) => ({ slot }));
+  const process = fleet.start(first, wallOffsetMs);
+  for (const settings of others) fleet.addCredential(process, settings);
+  return process;
+}
+
+function crash(fleet: Fleet, victim: Process): Process {
+  const { random } = fleet;
+  return restart(fleet, victim, random.chance(0.3) ? random.between(-10 * MINUTE, 10 * MINUTE) : 0);
+}
+
+/** One or two more replicas, with other settings or with no route, until the fault ends. */
+function visit(fleet: Fleet, settings: Partial<Settings>, hasRoute = true): () => void {
+  const visitors = Array.from({ length: fleet.random.between(1, 2) }, () => fleet.start(settings));
+  for (const { host } of visitors) {
+    host.hasRouteToIssuer = hasRoute;
+    host.isVisitor = true;
+  }
+  return () => visitors.forEach((visitor) => fleet.crash(visitor));
 }
 
 /** Does something again and again until the fault ends. */
@@ -37,30 +53,42 @@ function repeat(fleet: Fleet, minMs: number, maxMs: number, action: () => void):
 
 /** Gives replicas the secrets one by one; the last of them get them only when the fault ends. */
 function rollOut(fleet: Fleet, secrets: string[], ending: () => string[]): () => void {
+  const catchUp = (process: Process): void =>
+    fleet.reload(process, { secrets: fleet.settings.secrets });
   fleet.settings.secrets = secrets;
-  for (const process of fleet.processes.filter(() => fleet.random.chance(0.6))) {
-    process.host.deliver(fleet.random.spread(1, MINUTE), () =>
-      fleet.reload(process, fleet.settings),
-    );
+  for (const process of residents(fleet).filter(() => fleet.random.chance(0.6))) {
+    process.host.deliver(fleet.random.spread(1, MINUTE), () => catchUp(process));
   }
   return () => {
     fleet.settings.secrets = ending();
-    for (const process of fleet.processes)
-      process.host.deliver(0, () => fleet.reload(process, fleet.settings));
+    for (const process of residents(fleet)) process.host.deliver(0, () => catchUp(process));
   };
 }
 
+export const residents = ({ processes }: Fleet): Process[] =>
+  processes.filter(({ host }) => !host.isVisitor);
+
 const newestSecret = ({ issuer }: Fleet): string => [...issuer.accepted].at(-1) ?? '';
 
+function issuerFails(
+  { issuer, random }: Fleet,
+  fault: Fleet['issuer']['fault'],
+  retryAfterChance: number,
+): () => void {
+  const retryAfterMs = random.pick([0, 5 * SECOND, 4 * MINUTE]);
+  issuer.retryAfterMs = random.chance(retryAfterChance) ? retryAfterMs : undefined;
+  return set(issuer, 'fault', fault, 'none');
+}
+
 export const FAULTS: Record<string, Fault> = {
-  crash: once(restart),
+  crash: once(crash),
   'crash of every replica': once((fleet) =>
-    fleet.processes.forEach((process) => restart(fleet, process)),
+    residents(fleet).forEach((process) => process.host.isDead || crash(fleet, process)),
   ),
   'crash loop': (fleet, victim) => {
     let looping = victim;
     return repeat(fleet, 50, 30 * SECOND, () => {
-      if (!looping.host.isDead) looping = restart(fleet, looping);
+      if (!looping.host.isDead) looping = crash(fleet, looping);
     });
   },
   freeze: once(({ random }, { host }) => host.freeze(random.spread(100, 5 * MINUTE))),
@@ -69,6 +97,17 @@ export const FAULTS: Record<string, Fault> = {
     host.stepClock(random.pick([-1, 1]) * random.spread(SECOND, 60 * MINUTE)),
   ),
   partition: (_fleet, { link }) => set(link, 'isCut', true, false),
+  'no route to the issuer': (_fleet, { host }) => set(host, 'hasRouteToIssuer', false, true),
+  'peers with no route': (fleet) => visit(fleet, {}, false),
+  'peers with another secret and no route': (fleet) =>
+    visit(fleet, { secrets: ['secret-1-other'] }, false),
+  'peers with another scope': (fleet) =>
+    visit(fleet, { slot: 'visiting' }, fleet.random.chance(0.7)),
+  'start during a store outage': (fleet, victim) => {
+    const end = set(fleet.store, 'isDown', true, false);
+    crash(fleet, victim);
+    return end;
+  },
 
   'store down': ({ store }) => set(store, 'isDown', true, false),
   'store full': ({ store }) => set(store, 'isFull', true, false),
@@ -79,14 +118,12 @@ export const FAULTS: Record<string, Fault> = {
   'damaged record': once(({ store }) => store.damage()),
   failover: once(({ store, random }) => store.failOver(random.between(1, 8))),
 
-  'issuer down': ({ issuer }) => set(issuer, 'fault', 'down', 'none'),
-  'issuer hangs': ({ issuer }) => set(issuer, 'fault', 'hang', 'none'),
-  'issuer refuses': ({ issuer }) => set(issuer, 'fault', 'refuse', 'none'),
+  'issuer down': (fleet) => issuerFails(fleet, 'down', 0.2),
+  'issuer hangs': (fleet) => issuerFails(fleet, 'hang', 0),
+  'issuer refuses': (fleet) => issuerFails(fleet, 'refuse', 0.2),
+  'issuer repeats its token': ({ issuer }) => set(issuer, 'repeatsToken', true, false),
   'issuer slow': ({ issuer }) => set(issuer, 'maxLatencyMs', 4900, 200),
-  'issuer throttles': ({ issuer, random }) => {
-    issuer.retryAfterMs = random.pick([undefined, 0, 5 * SECOND, 4 * MINUTE]);
-    return set(issuer, 'fault', 'throttle', 'none');
-  },
+  'issuer throttles': (fleet) => issuerFails(fleet, 'throttle', 0.75),
 
   'false reports': (fleet) =>
     repeat(fleet, 50, MINUTE, () => {
@@ -105,6 +142,12 @@ export const FAULTS: Record<string, Fault> = {
     ]);
   },
   'mistyped secret': (fleet) => {
+    fleet.issuer.answersTypo = fleet.random.pick([
+      'refused',
+      'transient',
+      'transient',
+      'throttled',
+    ]);
     const secrets = [
       'secret-1-mistyped',
       ...(fleet.random.chance(0.7) ? [newestSecret(fleet)] : []),

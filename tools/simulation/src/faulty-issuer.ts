@@ -6,17 +6,27 @@ import type { Scheduler } from './scheduler';
 export const TIMEOUT_MS = 10_000;
 const CLOCK_TOLERANCE_MS = 15_000;
 
+export interface Request {
+  secret: string;
+  slot: string;
+  signedAt: number;
+}
+
 /** Its public fields are its settings and faults. */
 export class FaultyIssuer {
   /** `hang` mints a token that never arrives. */
   fault: 'none' | 'down' | 'hang' | 'throttle' | 'refuse' = 'none';
+  /** Sent with each of those faults but `hang`. */
   retryAfterMs: number | undefined;
   maxLatencyMs = 200;
-  /** Return the last token for as long as it lives, as some OAuth servers do. */
+  /** Return a slot's last token for as long as it lives, as some OAuth servers do. */
   repeatsToken = false;
+  /** What a secret that it does not know is answered with. */
+  answersTypo: 'refused' | 'transient' | 'throttled' = 'refused';
   accepted = new Set(['secret-0']);
-  /** The true expiry of every token so far. */
-  readonly expiries = new Map<string, number>();
+  /** The true expiry of every token so far, and the slot that it is good for. */
+  readonly tokens = new Map<string, { expiresAt: number; slot: string; wasRepeated?: boolean }>();
+  private readonly lastTokens = new Map<string, string>();
 
   constructor(
     private readonly scheduler: Scheduler,
@@ -24,38 +34,48 @@ export class FaultyIssuer {
     readonly lifetimeMs: number,
   ) {}
 
-  call(host: Host, secret: string, signedAt: number): Promise<Outcome> {
-    const offsetMs = signedAt - this.scheduler.now;
+  /** `onSuccessor` is told the token that this call replaces: an issuer that revokes ends it then. */
+  call(host: Host, request: Request, onSuccessor: (token: string) => void): Promise<Outcome> {
+    const offsetMs = request.signedAt - this.scheduler.now;
     const thereMs = this.random.spread(20, this.maxLatencyMs);
-    return new Promise((resolve) =>
+    return new Promise((resolve) => {
+      const fail = (afterMs: number, detail: string): void =>
+        void host.deliver(afterMs, () => resolve({ kind: 'transient', detail }));
+      // A missing route shows at once, or as silence.
+      if (!host.hasRouteToIssuer) return fail(this.random.pick([1, TIMEOUT_MS]), 'no route');
       this.scheduler.after(thereMs, () => {
-        const outcome = this.answer(secret, offsetMs);
-        if (this.fault !== 'hang')
-          host.deliver(this.random.spread(20, this.maxLatencyMs), () => resolve(outcome));
-        else
-          host.deliver(TIMEOUT_MS - thereMs, () =>
-            resolve({ kind: 'transient', detail: 'no reply' }),
-          );
-      }),
-    );
+        const outcome = this.answer(request, offsetMs, onSuccessor);
+        if (this.fault === 'hang') return fail(TIMEOUT_MS - thereMs, 'no reply');
+        host.deliver(this.random.spread(20, this.maxLatencyMs), () => resolve(outcome));
+      });
+    });
   }
 
-  private answer(secret: string, offsetMs: number): Outcome {
+  private answer(
+    { secret, slot }: Request,
+    offsetMs: number,
+    onSuccessor: (token: string) => void,
+  ): Outcome {
     const { now } = this.scheduler;
-    if (this.fault === 'down') return { kind: 'transient', detail: 'down' };
-    if (this.fault === 'throttle')
-      return { kind: 'throttled', detail: '429', retryAfterMs: this.retryAfterMs };
+    const { retryAfterMs } = this;
+    if (this.fault === 'down') return { kind: 'transient', detail: 'down', retryAfterMs };
+    if (this.fault === 'throttle') return { kind: 'throttled', detail: '429', retryAfterMs };
     if (Math.abs(offsetMs) > CLOCK_TOLERANCE_MS)
       return { kind: 'transient', detail: 'clock', issuerTime: now };
-    if (this.fault === 'refuse' || !this.accepted.has(secret))
-      return { kind: 'refused', detail: '401' };
+    if (this.fault === 'refuse') return { kind: 'refused', detail: '401', retryAfterMs };
+    if (!this.accepted.has(secret)) return { kind: this.answersTypo, detail: 'bad signature' };
 
-    const last = `token-${this.expiries.size}`;
-    const leftSeconds = Math.floor(((this.expiries.get(last) ?? 0) - now) / 1000);
-    if (this.repeatsToken && leftSeconds > 0)
-      return { kind: 'success', token: last, lifetimeSeconds: leftSeconds };
-    const token = `token-${this.expiries.size + 1}`;
-    this.expiries.set(token, now + this.lifetimeMs);
+    const last = this.lastTokens.get(slot) ?? '';
+    const known = this.tokens.get(last);
+    if (this.repeatsToken && known && now < known.expiresAt) {
+      known.wasRepeated = true;
+      const lifetimeSeconds = Math.floor((known.expiresAt - now) / 1000);
+      return { kind: 'success', token: last, lifetimeSeconds };
+    }
+    onSuccessor(last);
+    const token = `token-${this.tokens.size + 1}`;
+    this.tokens.set(token, { expiresAt: now + this.lifetimeMs, slot });
+    this.lastTokens.set(slot, token);
     return { kind: 'success', token, lifetimeSeconds: this.lifetimeMs / 1000 };
   }
 }

@@ -1,11 +1,4 @@
-import type {
-  AccountRecord,
-  Lease,
-  Snapshot,
-  Store,
-  StoreError,
-  Write,
-} from '@token-broker/keeper';
+import type { Lease, Snapshot, Store, StoredRecord, StoreError, Write } from '@token-broker/keeper';
 import type { Host } from './host';
 import type { Random } from './random';
 import type { Scheduler } from './scheduler';
@@ -25,6 +18,7 @@ export interface Link extends Store {
   isCut: boolean;
   /** The attempts that this process has made or read of. */
   knows: Set<string>;
+  /** Whether its last call failed, so that what it does next it does alone. */
   lastCallFailed: boolean;
   hasSucceeded: boolean;
   /** When the last read that succeeded was sent. */
@@ -44,6 +38,8 @@ export class FaultyStore {
   clockOffsetMs = 0;
   /** Runs when a lease is won. */
   onLease = (): void => {};
+  /** How often it has lost its record, or a part of it. */
+  losses = 0;
 
   copy: Copy = { revision: '', knows: new Set() };
   private older: Copy[] = [];
@@ -56,6 +52,10 @@ export class FaultyStore {
     private readonly random: Random,
     private readonly onWrite: (link: Link, text: string) => void,
   ) {}
+
+  get isLeaseStuck(): boolean {
+    return this.lease?.until === Infinity;
+  }
 
   flush(): void {
     this.restore({ revision: '', knows: new Set() });
@@ -129,7 +129,7 @@ export class FaultyStore {
 
   private put(link: Link, text: string): Write {
     const before = this.copy;
-    const { attempts } = JSON.parse(text) as AccountRecord;
+    const { attempts } = JSON.parse(text) as StoredRecord;
     for (const { id } of attempts) link.knows.add(id);
     this.older = [...this.older, before].slice(-KEPT_COPIES);
     this.copy = {
@@ -146,6 +146,7 @@ export class FaultyStore {
   private restore(copy: Copy): void {
     this.copy = copy;
     this.lease = undefined;
+    this.losses += 1;
   }
 
   private call<T>(host: Host, link: Link, work: () => T): Promise<T | StoreError> {

@@ -1,30 +1,30 @@
 import { createSecretKey, hash } from 'node:crypto';
-import { Keeper, type Answer, type Credential, type KeeperEvent } from '@token-broker/keeper';
+import {
+  Account,
+  Keeper,
+  type Answer,
+  type Credential,
+  type KeeperEvent,
+} from '@token-broker/keeper';
 import { FaultyIssuer, TIMEOUT_MS } from './faulty-issuer';
-import { FaultyStore, type Link } from './faulty-store';
+import { FaultyStore } from './faulty-store';
 import { Host } from './host';
+import { OutageReferee } from './outage-referee';
+import type { Process, Settings } from './process';
 import { Random } from './random';
 import { Referee } from './referee';
 import { Scheduler } from './scheduler';
 
-/** A credential's settings, with its secrets as plain names. */
-export type Settings = Omit<Credential, 'secrets'> & { secrets: string[] };
-
-/** One life of one replica, from its start to its crash. */
-export interface Process {
-  name: string;
-  host: Host;
-  link: Link;
-  keeper: Keeper;
-  settings: Settings;
-}
-
-export type LoggedAttempt = Extract<KeeperEvent, { kind: 'attempt' }> & { at: number; by: string };
+export type LoggedAttempt = Extract<KeeperEvent, { kind: 'attempt' }> & {
+  at: number;
+  by: string;
+  slot: string;
+};
 
 const DEFAULTS: Settings = {
   name: 'default',
   account: 'account',
-  scope: '',
+  slot: '',
   secrets: ['secret-0'],
   timeoutMs: TIMEOUT_MS,
   refreshAheadMs: 180_000,
@@ -32,15 +32,17 @@ const DEFAULTS: Settings = {
   budget: { burst: 10, refillMs: 120_000 },
   paused: false,
   whenUnreachable: 'mint-alone',
+  revokesOldToken: false,
 };
 
-/** Real keepers on a virtual clock, with a referee who throws when a promise is broken. */
+/** Real keepers on a virtual clock, with referees who throw when a promise is broken. */
 export class Fleet {
   readonly scheduler = new Scheduler();
   readonly random: Random;
   readonly store: FaultyStore;
   readonly issuer: FaultyIssuer;
   readonly referee: Referee;
+  readonly outages: OutageReferee;
   /** What a replica that starts now is given. */
   readonly settings: Settings;
   readonly attempts: LoggedAttempt[] = [];
@@ -51,40 +53,67 @@ export class Fleet {
     this.random = new Random(seed);
     this.settings = { ...DEFAULTS, ...settings };
     this.issuer = new FaultyIssuer(this.scheduler, this.random, lifetimeMs);
-    this.store = new FaultyStore(this.scheduler, this.random, (link, text) =>
-      this.referee.sawWrite(link, text),
-    );
+    this.store = new FaultyStore(this.scheduler, this.random, (link, text) => {
+      this.referee.sawWrite(link, text);
+      this.outages.sawWrite(text);
+    });
     this.referee = new Referee(this.scheduler, this.issuer);
+    this.outages = new OutageReferee(this.scheduler, this.issuer, this.store, this.settings.budget);
   }
 
   start(settings: Partial<Settings> = {}, wallOffsetMs = 0): Process {
     const host = new Host(this.scheduler, wallOffsetMs);
     const name = `replica ${++this.started}`;
-    const emit = (event: KeeperEvent): void => {
+    const emit = (event: KeeperEvent, { slot }: Credential): void => {
       this.referee.sawEvent(event);
       if (event.kind === 'attempt')
-        this.attempts.push({ ...event, at: this.scheduler.now, by: name });
+        this.attempts.push({ ...event, at: this.scheduler.now, by: name, slot });
     };
     const link = this.store.connect(host);
+    const account = new Account('account', {
+      store: link,
+      clock: host,
+      random: this.random.next,
+      emit,
+    });
+    return this.addCredential({ name, host, link, account }, settings);
+  }
+
+  /** Gives a replica one more credential of the same account. */
+  addCredential(
+    { name, host, link, account }: Pick<Process, 'name' | 'host' | 'link' | 'account'>,
+    settings: Partial<Settings>,
+  ): Process {
     const own = { ...this.settings, ...settings };
-    const world = { store: link, clock: host, random: this.random.next, emit };
     const keeper = new Keeper(
       this.credential(own, () => process),
-      world,
+      account,
     );
-    const process: Process = { name, host, link, keeper, settings: own };
+    const configuredAt = this.scheduler.now;
+    const process: Process = { name, host, link, account, keeper, settings: own, configuredAt };
     this.processes.push(process);
     return process;
   }
 
-  crash(process: Process): void {
-    process.host.isDead = true;
-    this.processes = this.processes.filter((other) => other !== process);
+  /** Ends the whole replica, and returns its credentials. */
+  crash({ host }: Process): Process[] {
+    host.isDead = true;
+    const ended = this.processes.filter((process) => process.host === host);
+    this.processes = this.processes.filter((process) => process.host !== host);
+    this.outages.sawUpset();
+    return ended;
   }
 
+  /** As in the broker, a new slot means a new keeper. */
   reload(process: Process, settings: Partial<Settings>): void {
-    process.settings = { ...process.settings, ...settings };
-    process.keeper.update(this.credential(process.settings, () => process));
+    const before = process.settings;
+    process.settings = { ...before, ...settings };
+    process.configuredAt = this.scheduler.now;
+    const credential = this.credential(process.settings, () => process);
+    if (credential.slot === before.slot) return process.keeper.update(credential);
+    const retired = process.keeper;
+    process.keeper = new Keeper(credential, process.account);
+    void retired.stop();
   }
 
   ask(process: Process): Promise<Answer> {
@@ -102,17 +131,32 @@ export class Fleet {
   }
 
   run(durationMs: number): Promise<void> {
-    return this.scheduler.run(durationMs, () => this.referee.check(this.processes));
+    return this.scheduler.run(durationMs, () => {
+      for (const process of this.processes) {
+        const token = process.host.isRunning ? process.keeper.current() : undefined;
+        this.referee.checkService(process, token);
+        this.outages.checkService(process, token);
+      }
+      this.referee.throwIfBroken();
+    });
   }
 
   private credential(settings: Settings, owner: () => Process): Credential {
+    const { slot } = settings;
     const secrets = settings.secrets.map((secret) => ({
-      fingerprint: hash('sha1', secret + settings.scope),
+      fingerprint: hash('sha1', secret + slot),
       key: createSecretKey(secret, 'utf8'),
-      attempt: (now: number) =>
-        this.referee.watchAttempt(owner(), settings, () =>
-          this.issuer.call(owner().host, secret, now),
-        ),
+      attempt: (signedAt: number) => {
+        const process = owner();
+        const credentials = this.processes.filter(({ host }) => host === process.host).length;
+        const onSuccessor = this.referee.sawAttempt(process, settings, credentials);
+        const calling = this.issuer.call(process.host, { secret, slot, signedAt }, onSuccessor);
+        this.outages.watchAttempt(process, secret, calling, () => this.processes);
+        return calling.then((outcome) => {
+          this.referee.sawOutcome(process, settings, outcome);
+          return outcome;
+        });
+      },
     }));
     return { ...settings, secrets };
   }

@@ -6,6 +6,13 @@ export class Host implements Clock {
   isDead = false;
   /** The last time that it froze, slept, woke or had its clock stepped. */
   disturbedAt = -Infinity;
+  hasRouteToIssuer = true;
+  /** It came with a fault, and goes with it. Other faults leave it alone. */
+  isVisitor = false;
+  readonly startedAt: number;
+  /** Sleep that a step back of the wall clock hid before the process could look, and when. */
+  hiddenSleep = { ms: 0, at: -Infinity };
+  private unseen = { sleepMs: 0, hasSteppedBack: false };
   private haltedUntil = 0;
   private monotonicLagMs: number;
 
@@ -13,7 +20,7 @@ export class Host implements Clock {
     private readonly scheduler: Scheduler,
     private wallOffsetMs = 0,
   ) {
-    this.monotonicLagMs = scheduler.now;
+    this.startedAt = this.monotonicLagMs = scheduler.now;
   }
 
   get isRunning(): boolean {
@@ -25,6 +32,10 @@ export class Host implements Clock {
   }
 
   wallMs(): number {
+    const { sleepMs, hasSteppedBack } = this.unseen;
+    if (sleepMs > 0 && hasSteppedBack) this.hiddenSleep = { ms: sleepMs, at: this.scheduler.now };
+    this.unseen.sleepMs = 0;
+    this.unseen.hasSteppedBack = false;
     return this.scheduler.now + this.wallOffsetMs;
   }
 
@@ -60,10 +71,12 @@ export class Host implements Clock {
   sleep(durationMs: number): void {
     this.freeze(durationMs);
     this.monotonicLagMs += durationMs;
+    this.unseen.sleepMs += durationMs;
   }
 
   stepClock(byMs: number): void {
     this.wallOffsetMs += byMs;
+    this.unseen.hasSteppedBack ||= byMs < 0;
     this.disturbedAt = this.scheduler.now;
   }
 }

@@ -289,7 +289,7 @@ describe('rotation', () => {
     await fleet.run(MINUTE);
     fleet.report(fleet.processes[0], 'token-1');
     while (fleet.referee.calls < 2) await fleet.run(1);
-    reloadAll(fleet, { scope: 'other' });
+    reloadAll(fleet, { slot: 'other' });
     await fleet.run(SECOND);
     expect(fleet.tokens()).toEqual([undefined]);
     await fleet.run(SECOND);

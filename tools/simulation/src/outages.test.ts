@@ -147,7 +147,7 @@ describe('a lease holder', () => {
 });
 
 describe('clocks', () => {
-  test('hosts that slept through an outage keep the tokens that they minted alone', async () => {
+  test('hosts that slept through an outage agree on the newer of the tokens that they minted alone', async () => {
     const fleet = await running({}, 2);
     fleet.store.isDown = true;
     fleet.processes.forEach(({ host }, index) => host.sleep((40 + index) * MINUTE));
@@ -155,7 +155,7 @@ describe('clocks', () => {
     fleet.referee.expectsService = true;
     fleet.store.isDown = false;
     await fleet.run(MINUTE);
-    expect(fleet.tokens()).toEqual(['token-2', 'token-3']);
+    expect(fleet.tokens()).toEqual(all('token-3', 2));
   });
 
   test('a host that slept past the expiry does not serve that token', async () => {

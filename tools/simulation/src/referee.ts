@@ -1,8 +1,9 @@
-// Holds a fleet to the five promises, by true time and with none of the keeper's own arithmetic.
-import type { AccountRecord, Answer, KeeperEvent, Outcome } from '@token-broker/keeper';
+// Holds a fleet to the first five promises, by true time and with none of the keeper's own arithmetic.
+import { hash } from 'node:crypto';
+import type { Answer, KeeperEvent, Outcome, StoredRecord, Token } from '@token-broker/keeper';
 import type { FaultyIssuer } from './faulty-issuer';
 import type { Copy, Link } from './faulty-store';
-import type { Process, Settings } from './fleet';
+import type { Process, Settings } from './process';
 import type { Scheduler } from './scheduler';
 
 /** A replica may send an attempt this long after it read the record and the store's time. */
@@ -14,27 +15,34 @@ interface Minted {
   settings: Settings;
 }
 
-function recordIn({ text = '' }: Copy): AccountRecord | undefined {
+const digestOf = ({ slot }: Settings): string => hash('sha256', slot).slice(0, 16);
+
+function recordIn({ text = '' }: Copy): StoredRecord | undefined {
   try {
-    return JSON.parse(text) as AccountRecord;
+    return JSON.parse(text) as StoredRecord;
   } catch {
     return undefined;
   }
 }
 
 export class Referee {
-  /** Calls to the issuer, whether or not their replica lived to see the reply. */
-  calls = 0;
+  /** When the issuer was called, alone or not, whether or not the replica lived to see the reply. */
+  readonly callTimes: number[] = [];
   /** While set, every replica must have a live token at every step. */
   expectsService = false;
 
   private readonly usedPayments = new Set<string>();
   /** The paid attempts that count against the budget, oldest first. */
   private counted: { id: string; sentAt: number }[] = [];
-  private readonly aloneAt = new WeakMap<Process, number>();
-  private readonly servesUntil = new WeakMap<Process, { until: number; scope: string }>();
-  private readonly lastMinted = new WeakMap<Link, Minted>();
+  private readonly aloneAt = new WeakMap<Link, number[]>();
+  private readonly servesUntil = new WeakMap<Process, { until: number; slot: string }>();
+  /** Until when callers have been told that they can count on each token. */
+  private readonly promisedUntil = new Map<string, number>();
+  /** By how much a hidden sleep may have made each token look younger. */
+  private readonly misdatedMs = new Map<string, number>();
+  private readonly lastMinted = new WeakMap<Link, Map<string, Minted>>();
   private readonly storedTokens = new Map<string, Minted | undefined>();
+  private readonly lastServed = new WeakMap<Process, string>();
   private readonly reported = new Set<string>();
   private readonly marginMs: number;
   private broken: string | undefined;
@@ -46,18 +54,21 @@ export class Referee {
     this.marginMs = Math.min(10_000, issuer.lifetimeMs / 20);
   }
 
-  /** Runs after every event. */
-  check(processes: Process[]): void {
-    for (const process of processes) if (process.host.isRunning) this.checkService(process);
+  get calls(): number {
+    return this.callTimes.length;
+  }
+
+  throwIfBroken(): void {
     if (this.broken !== undefined) throw new Error(this.broken);
   }
 
   sawWrite(link: Link, text: string): void {
     this.checkForLeak('the store', text);
     // A token can only enter the store from the replica that has just minted it.
-    const id = (JSON.parse(text) as AccountRecord).token?.id;
-    if (id !== undefined && !this.storedTokens.has(id))
-      this.storedTokens.set(id, this.lastMinted.get(link));
+    for (const { id, slot = '' } of (JSON.parse(text) as StoredRecord).slots ?? []) {
+      if (!this.storedTokens.has(id))
+        this.storedTokens.set(id, this.lastMinted.get(link)?.get(slot));
+    }
   }
 
   sawEvent(event: KeeperEvent): void {
@@ -81,61 +92,103 @@ export class Referee {
     return answer;
   }
 
-  async watchAttempt(
-    process: Process,
-    settings: Settings,
-    call: () => Promise<Outcome>,
-  ): Promise<Outcome> {
-    this.calls += 1;
-    if (settings.paused) this.fail(`${process.name} is paused, yet made an attempt`);
-    if (process.link.lastCallFailed) this.checkAlone(process, settings);
+  /** Returns what the issuer is to call if this attempt replaces a token. */
+  sawAttempt(process: Process, settings: Settings, credentials: number): (token: string) => void {
+    const { name, host, link } = process;
+    const sentAt = this.scheduler.now;
+    this.callTimes.push(sentAt);
+    if (settings.paused) this.fail(`${name} is paused, yet made an attempt`);
+    if (link.lastCallFailed) this.checkAlone(process, settings, credentials);
     else {
       this.checkPayment(process, settings);
       this.checkBudget(process, settings);
     }
-    const outcome = await call();
-    if (outcome.kind === 'success')
-      this.lastMinted.set(process.link, { value: outcome.token, settings });
-    return outcome;
-  }
 
-  private checkService(process: Process): void {
-    const { now } = this.scheduler;
-    const {
-      name,
-      host,
-      link,
-      keeper,
-      settings: { scope },
-    } = process;
-    const token = keeper.current();
-    if (token) {
-      const leftMs = (this.issuer.expiries.get(token.value) ?? 0) - now;
-      const marginMs = this.issuer.repeatsToken ? 0 : this.marginMs;
-      if (leftMs < marginMs || token.expiresInMs > leftMs + 1) {
+    // A mint that callers cannot foresee ends a token early: a proof, a report, a replica that
+    // cannot open the token, and one whose clock has leapt.
+    const trigger = link.lastWrite && recordIn(link.lastWrite.after)?.attempts.at(-1)?.trigger;
+    const isRefresh = trigger === 'scheduled' && link.readAt > host.disturbedAt;
+    const held = this.lastServed.get(process);
+    return (token) => {
+      const earlyMs = (this.promisedUntil.get(token) ?? 0) - sentAt;
+      if (settings.revokesOldToken && isRefresh && token === held && earlyMs > SLACK_MS) {
         this.fail(
-          `no dead token: ${name} serves one with ${leftMs} ms left, and says ${token.expiresInMs}`,
+          `no dead token: ${name} revoked one that callers count on for ${earlyMs} ms more`,
         );
       }
-      this.servesUntil.set(process, {
-        until: now + token.expiresInMs - this.marginMs - SLACK_MS,
-        scope,
-      });
-      return;
-    }
+    };
+  }
+
+  sawOutcome({ link }: Process, settings: Settings, outcome: Outcome): void {
+    if (outcome.kind !== 'success') return;
+    const bySlot = this.lastMinted.get(link) ?? new Map<string, Minted>();
+    this.lastMinted.set(link, bySlot.set(digestOf(settings), { value: outcome.token, settings }));
+  }
+
+  /** Runs after every event, with what the process serves at once. */
+  checkService(process: Process, token: Token | undefined): void {
+    const { now } = this.scheduler;
+    const { name, host, link, settings } = process;
+    if (token) return this.checkToken(process, token);
+    // Callers of a token that is about to be revoked wait for its successor.
+    if (!host.isRunning || (settings.revokesOldToken && process.keeper.status().token)) return;
+    const last = this.issuer.tokens.get(this.lastServed.get(process) ?? '');
+    // Callers of a token that the issuer only repeats wait for its end, and for one mint.
+    if (last?.wasRepeated && now < last.expiresAt + SLACK_MS) return;
     if (this.expectsService) this.fail(`recovery: ${name} has no token, long after the last fault`);
     // Until it has read the store's time again, a replica must assume that a leap of its clock was real.
     const promised = this.servesUntil.get(process);
-    if (link.readAt <= host.disturbedAt || promised?.scope !== scope)
+    if (link.readAt <= host.disturbedAt || promised?.slot !== settings.slot)
       this.servesUntil.delete(process);
     else if (now < promised.until) this.fail(`no waiting: ${name} stopped serving a live token`);
   }
 
-  private checkAlone(process: Process, { budget, whenUnreachable }: Settings): void {
-    const sinceMs = this.scheduler.now - (this.aloneAt.get(process) ?? -Infinity);
-    this.aloneAt.set(process, this.scheduler.now);
-    if (whenUnreachable === 'wait' || !process.link.hasSucceeded || sinceMs < budget.refillMs) {
-      this.fail(`hard budget: ${process.name} may not mint alone now`);
+  private checkToken(process: Process, { value, expiresInMs }: Token): void {
+    const { now } = this.scheduler;
+    const { name, host, link, settings } = process;
+    const truth = this.issuer.tokens.get(value);
+    if (truth?.slot !== settings.slot)
+      return this.fail(`no dead token: ${name} serves another slot's`);
+
+    // The promise's one exception: a sleep that neither of the host's clocks shows. The next read
+    // of the store's time ends it, unless that is the read that dates a token minted alone.
+    const hiddenMs = link.readAt <= host.hiddenSleep.at ? host.hiddenSleep.ms : 0;
+    if (hiddenMs > 0 && !this.isStored(value)) this.misdatedMs.set(value, hiddenMs);
+    const leftMs = truth.expiresAt - now + Math.max(hiddenMs, this.misdatedMs.get(value) ?? 0);
+    // A repeated token's margin is small, and one first seen late in its life has a short life.
+    if (leftMs < (truth.wasRepeated ? 0 : this.marginMs) || expiresInMs > leftMs + 1) {
+      this.fail(
+        `no dead token: ${name} serves one with ${leftMs} ms left, and says ${expiresInMs}`,
+      );
+    }
+    const until = now + expiresInMs;
+    this.lastServed.set(process, value);
+    this.servesUntil.set(process, { until: until - this.marginMs - SLACK_MS, slot: settings.slot });
+    if (settings.revokesOldToken && hiddenMs === 0)
+      this.promisedUntil.set(value, Math.max(until, this.promisedUntil.get(value) ?? 0));
+  }
+
+  private isStored(value: string): boolean {
+    return [...this.storedTokens.values()].some((minted) => minted?.value === value);
+  }
+
+  /** One in each refill, saved up to one for each credential; with no store ever, from its start. */
+  private checkAlone({ name, host, link }: Process, settings: Settings, credentials: number): void {
+    const { now } = this.scheduler;
+    const { refillMs } = settings.budget;
+    const times = [...(this.aloneAt.get(link) ?? []), now];
+    this.aloneAt.set(link, times);
+    const isTooFast = times.some(
+      (at, index) => times.length - index > credentials + (now - at) / refillMs,
+    );
+    const isTooEarly = !link.hasSucceeded && times.length > (now - host.startedAt) / refillMs;
+    if (
+      settings.whenUnreachable === 'wait' ||
+      settings.revokesOldToken ||
+      isTooFast ||
+      isTooEarly
+    ) {
+      this.fail(`hard budget: ${name} may not mint alone now`);
     }
   }
 
@@ -154,18 +207,12 @@ export class Referee {
     if (before.attempts.some((a) => !a.result && time < a.startedAt + settings.timeoutMs)) {
       this.fail(`one token: ${name} made an attempt while another was in flight`);
     }
-    const minted = this.storedTokens.get(before.token?.id ?? '');
-    const opens =
-      minted?.settings.scope === settings.scope &&
-      minted.settings.secrets.some((s) => settings.secrets.includes(s));
-    if (
-      !before.token ||
-      !opens ||
-      payment.trigger === 'rotation' ||
-      this.reported.has(minted.value)
-    )
-      return;
-    const leftMs = before.token.expiresAt - time;
+    const token = before.slots?.find(({ slot }) => slot === digestOf(settings));
+    const minted = this.storedTokens.get(token?.id ?? '');
+    const opens = minted?.settings.secrets.some((secret) => settings.secrets.includes(secret));
+    if (!token || !minted || !opens) return;
+    if (payment.trigger === 'rotation' || this.reported.has(minted.value)) return;
+    const leftMs = token.expiresAt - time;
     const aheadMs = Math.max(settings.refreshAheadMs, 2 * this.marginMs);
     if (leftMs > Math.min(aheadMs, this.issuer.lifetimeMs / 5) + SLACK_MS) {
       this.fail(`one token: ${name} minted while the store had a token with ${leftMs} ms left`);

@@ -3,6 +3,9 @@ interface Event {
   action: (() => void) | undefined;
 }
 
+/** Resolves when no promise has anything left to do: a tick that a promise asks for comes after them all. */
+const settle = (): Promise<void> => new Promise((resolve) => process.nextTick(resolve));
+
 /** True time, which passes only from one event to the next. */
 export class Scheduler {
   now = 1_800_000_000_000;
@@ -25,7 +28,7 @@ export class Scheduler {
       if (!event.action) continue;
       this.now = event.at;
       event.action();
-      await new Promise(setImmediate);
+      await settle();
       check();
     }
     this.now = end;

@@ -1,4 +1,4 @@
-import { FAULTS } from './faults';
+import { FAULTS, residents, restart } from './faults';
 import { Fleet } from './fleet';
 import { Random } from './random';
 
@@ -12,6 +12,9 @@ export const HOURS_PER_SEED = (STORM_MS + RECOVERY_MS + CALM_MS) / (60 * MINUTE)
 export interface Summary {
   faults: number;
   attempts: number;
+  /** In any 60 minutes, attempts made alone included. */
+  mostAttemptsInAnHour: number;
+  time: Fleet['outages']['time'];
   /** What happened, for a person to read and for a replay to match. */
   story: string[];
   /** The promise that was broken, if one was. */
@@ -27,11 +30,19 @@ export async function simulate(seed: number): Promise<Summary> {
   const endings = new Set<() => void>();
   let faults = 0;
   let isStormy = true;
+  // In a storm of everything, some fault nearly always excuses a missing token. So every other seed
+  // has only a few kinds of fault, which last longer.
+  const isFocused = seed % 2 === 0;
+  const all = Object.entries(FAULTS);
+  const kinds = isFocused
+    ? Array.from({ length: random.between(1, 4) }, () => random.pick(all))
+    : all;
 
   const strike = (): void => {
-    const victim = random.pick(fleet.processes);
+    const victim = random.pick(residents(fleet));
     if (!isStormy || !victim.host.isRunning) return;
-    const [name, fault] = random.pick(Object.entries(FAULTS));
+    const [name, fault] = random.pick(kinds);
+    if (isFocused && endings.size > 1) return;
     faults += 1;
     story.push([scheduler.now, `${name} (${victim.name})`]);
     const undo = fault(fleet, victim);
@@ -42,7 +53,7 @@ export async function simulate(seed: number): Promise<Summary> {
       undo();
     };
     endings.add(end);
-    scheduler.after(random.spread(2000, 45 * MINUTE), end);
+    scheduler.after(random.spread(isFocused ? 2 * MINUTE : 2000, 45 * MINUTE), end);
   };
   const every = (nextMs: () => number, action: () => void): void =>
     void scheduler.after(nextMs(), () => {
@@ -66,9 +77,8 @@ export async function simulate(seed: number): Promise<Summary> {
     await fleet.run(STORM_MS);
     isStormy = false;
     for (const end of endings) end();
-    for (const process of fleet.processes.filter(({ host }) => !host.isRunning)) {
-      fleet.crash(process);
-      fleet.start();
+    for (const process of fleet.processes) {
+      if (!process.host.isRunning && !process.host.isDead) restart(fleet, process);
     }
     await fleet.run(RECOVERY_MS);
     await holdToCalm(fleet);
@@ -77,13 +87,18 @@ export async function simulate(seed: number): Promise<Summary> {
     story.push([scheduler.now, `BROKEN: ${broken}`]);
   }
 
-  for (const { at, by, trigger, outcome, alone } of fleet.attempts) {
-    story.push([at, `  ${by}: ${trigger} attempt${alone ? ' alone' : ''}, ${outcome}`]);
+  for (const { at, by, slot, position, trigger, outcome, alone, detail = '' } of fleet.attempts) {
+    const how = `${slot && ` for ${slot}`}${alone ? ' alone' : ''} with secret ${position}`;
+    story.push([at, `  ${by}: ${trigger} attempt${how}, ${outcome} ${detail}`.trimEnd()]);
   }
   const lines = story
     .sort(([a], [b]) => a - b)
     .map(([at, text]) => `${((at - startedAt) / 1000).toFixed(3).padStart(10)} s  ${text}`);
-  return { faults, attempts: referee.calls, story: lines, broken };
+  const { calls: attempts, callTimes } = referee;
+  const inHourFrom = (from: number): number =>
+    callTimes.filter((at) => at >= from && at < from + 60 * MINUTE).length;
+  const mostAttemptsInAnHour = Math.max(0, ...callTimes.map(inHourFrom));
+  return { faults, attempts, mostAttemptsInAnHour, time: fleet.outages.time, story: lines, broken };
 }
 
 function chooseFleet(seed: number): Fleet {
@@ -94,13 +109,18 @@ function chooseFleet(seed: number): Fleet {
     { burst: 2, refillMs: 120_000 },
   ]);
   const whenUnreachable = random.chance(0.75) ? 'mint-alone' : 'wait';
-  const fleet = new Fleet(
-    seed,
-    { budget, whenUnreachable },
-    random.pick([2_100_000, 600_000, 300_000]),
-  );
+  const revokesOldToken = random.chance(0.15);
+  const lifetimeMs = random.pick([2_100_000, 2_100_000, 600_000, 300_000]);
+  const fleet = new Fleet(seed, { budget, whenUnreachable, revokesOldToken }, lifetimeMs);
   fleet.store.clockOffsetMs = random.between(-10 * MINUTE, 10 * MINUTE);
-  for (let replicas = random.between(1, 5); replicas > 0; replicas -= 1) fleet.start();
+  // Only as many scopes as the budget can keep alive with attempts to spare.
+  const moreSlots =
+    lifetimeMs > 1_000_000 && budget.burst > 2 ? random.pick([[], ['b'], ['b', 'c']]) : [];
+  for (let replicas = random.between(1, 5); replicas > 0; replicas -= 1) {
+    const process = fleet.start();
+    for (const slot of moreSlots.filter(() => random.chance(0.7)))
+      fleet.addCredential(process, { slot });
+  }
   return fleet;
 }
 
@@ -113,11 +133,12 @@ async function holdToCalm(fleet: Fleet): Promise<void> {
 
   const intervalMs = issuer.lifetimeMs - Math.min(settings.refreshAheadMs, issuer.lifetimeMs / 5);
   const calls = referee.calls - callsBefore;
+  const slots = new Set(fleet.processes.map(({ settings }) => settings.slot)).size;
   // One more is allowed for a new secret that had to wait for the budget.
-  if (calls > Math.ceil(CALM_MS / intervalMs) + 1)
+  if (calls > slots * (Math.ceil(CALM_MS / intervalMs) + 1))
     throw new Error(`recovery: ${calls} attempts in the calm`);
   // The calm may have ended in the very moment of a refresh.
-  if (new Set(fleet.tokens()).size > 1) await fleet.run(1000);
-  if (new Set(fleet.tokens()).size > 1)
+  if (new Set(fleet.tokens()).size > slots) await fleet.run(3000);
+  if (new Set(fleet.tokens()).size > slots)
     throw new Error('recovery: the replicas serve different tokens');
 }

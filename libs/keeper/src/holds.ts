@@ -1,0 +1,133 @@
+// What can delay an attempt. Each rule gives one wait; a wait that is over delays nothing.
+import { BACK_OFF, failuresThatBind, grownMs } from './back-off';
+import { affordableAt, spentAt } from './budget';
+import { lastTryAt, mintAloneAt, refreshAt, usableUntil } from './lifetime';
+import type { Result, Trigger } from './record';
+import {
+  accountHasToken,
+  longest,
+  NO_WAIT,
+  wait,
+  type Reason,
+  type Situation,
+  type Wait,
+} from './situation';
+import { failuresInARow, standingOf, type Standing } from './standing';
+import { dueAt } from './triggers';
+
+/** The attempt that is being considered. */
+export interface Candidate {
+  trigger: Trigger;
+  standing: Standing;
+}
+
+export type Hold = (situation: Situation, candidate: Candidate) => Wait;
+
+export const SPACING_MS = 1000;
+/** Callers wait out a back-off this short, if all that it waits for is the issuer's next token. */
+const BRIEF_MS = 2500;
+const YIELD_MS = { justFailed: 1000, lessPerTurn: 100, least: 400, secretsFail: 200 };
+
+function reasonOf({ outcome, wasSpent, waitMs }: Result): Reason {
+  if (wasSpent && waitMs < BRIEF_MS) return 'mint_in_progress';
+  if (outcome === 'refused') return 'issuer_refused';
+  return outcome === 'throttled' ? 'issuer_throttled' : 'issuer_unavailable';
+}
+
+const after = (result: Result, ms: number): Wait =>
+  ms > 0 ? wait(result.endedAt + ms, reasonOf(result)) : NO_WAIT;
+
+/** Unlike a replica's memory of its own failure, this outlasts a crash. */
+const allSecretsFail = ({ record, credential }: Situation): boolean =>
+  credential.secrets.every(
+    ({ fingerprint }) => standingOf(record, fingerprint).failures.length > 0,
+  );
+
+export const withoutStore: Hold = ({ storeIsUp, credential, held, aloneFrom }) => {
+  if (storeIsUp) return NO_WAIT;
+  const { whenUnreachable, revokesOldToken, refreshAheadMs } = credential;
+  if (whenUnreachable === 'wait' || revokesOldToken) return wait(Infinity, 'store_unreachable');
+  const neededAt = held ? mintAloneAt(held, refreshAheadMs) : 0;
+  return wait(Math.max(neededAt, aloneFrom), 'store_unreachable');
+};
+
+export const retryAfter: Hold = ({ record }) =>
+  longest(failuresInARow(record.attempts), ({ result }) => {
+    const mayHaveAskedMs = result.outcome === 'throttled' ? result.waitMs : 0;
+    return after(result, result.retryAfterMs ?? mayHaveAskedMs);
+  });
+
+export const backOff: Hold = ({ record }, { standing }) =>
+  longest(failuresThatBind(record, standing), ({ result }) => after(result, result.waitMs));
+
+export const refusedSecretRests: Hold = (_situation, { standing: { verdict, isRefused } }) =>
+  verdict && isRefused ? wait(verdict.at + verdict.waitMs, 'issuer_refused') : NO_WAIT;
+
+/** While the issuer evidently serves somebody, a secret that has never worked is likely wrong. */
+export const unprovenSecretRests: Hold = (situation, { trigger, standing }) => {
+  const { hasWorked, isRefused, verdict, failures } = standing;
+  if (hasWorked || !accountHasToken(situation)) return NO_WAIT;
+  const isProof = trigger === 'rotation';
+  if (isProof && verdict && isRefused) {
+    return wait(verdict.at + grownMs(BACK_OFF.refusedProof, verdict.refusals), 'issuer_refused');
+  }
+  const last = failures.at(-1);
+  const growth = isProof ? BACK_OFF.failedProof : BACK_OFF.unproven;
+  return last ? after(last.result, grownMs(growth, failures.length)) : NO_WAIT;
+};
+
+/** Cuts a wait of our own choosing short, once for each secret, before the held token ends. */
+export const untilLastTry =
+  (rule: Hold): Hold =>
+  (situation, candidate) => {
+    const hold = rule(situation, candidate);
+    const { held, credential } = situation;
+    const lastTry = held ? lastTryAt(held, credential) : Infinity;
+    // Replicas differ by a moment on when the token ends.
+    const hasHadIt = candidate.standing.triedAt > lastTry - SPACING_MS;
+    return hasHadIt || hold.until < lastTry ? hold : wait(lastTry, hold.reason);
+  };
+
+export const budget: Hold = ({ record, credential }) =>
+  wait(affordableAt(record.attempts, credential.budget), 'budget_exhausted');
+
+/** Whoever is failing takes no attempt that the budget cannot regain before another token is due. */
+export const leftForPeers: Hold = (situation) => {
+  const { now, credential, record, held, failedId } = situation;
+  if (failedId === undefined && !allSecretsFail(situation)) return NO_WAIT;
+  const { burst, refillMs } = credential.budget;
+  const leftAfterOurs = burst - spentAt(record.attempts, credential.budget, now) - 1;
+  const refreshes = record.tokens
+    .filter((token) => token.id !== held?.id && now < usableUntil(token))
+    .map((token) => refreshAt(token, credential.refreshAheadMs))
+    .sort((a, b) => a - b);
+  const lastShort = refreshes.findLast(
+    (at, earlier) => leftAfterOurs + Math.max(0, at - now) / refillMs < earlier + 1,
+  );
+  return wait(lastShort ?? 0, 'budget_exhausted');
+};
+
+export const oneAtATime: Hold = ({ record }) =>
+  longest(record.attempts, ({ startedAt, flightMs, result }) =>
+    wait(result ? result.endedAt + SPACING_MS : startedAt + flightMs, 'mint_in_progress'),
+  );
+
+export const peersWriteBack: Hold = ({ settlesAt }) => wait(settlesAt, 'mint_in_progress');
+
+/** This one is always over by now. It is the moment that a yield at a refresh counts from. */
+export const refreshDue: Hold = (situation, { trigger }) =>
+  trigger === 'scheduled' || trigger === 'missing'
+    ? wait(dueAt(situation), 'mint_in_progress')
+    : NO_WAIT;
+
+/**
+ * How much longer than its peers a replica waits. A failure may be its own fault, or its secrets',
+ * so the others go first; and of those that fail, the one that tried longest ago.
+ */
+export function yieldMs(situation: Situation): number {
+  const { record, failedId } = situation;
+  if (failedId === undefined) return allSecretsFail(situation) ? YIELD_MS.secretsFail : 0;
+  const { attempts } = record;
+  const turnsSince = attempts.length - 1 - attempts.findLastIndex(({ id }) => id === failedId);
+  return Math.max(YIELD_MS.least, YIELD_MS.justFailed - turnsSince * YIELD_MS.lessPerTurn);
+}

@@ -1,0 +1,206 @@
+import { AlonePace } from './alone-pace';
+import type { Credential, Surroundings } from './contracts';
+import { flightMs } from './lifetime';
+import { beginAttempt, endAttempt } from './news';
+import { decide } from './policy';
+import { issuerLeadMs, type AccountRecord, type Attempt } from './record';
+import { SharedRecord } from './shared-record';
+import type { Mint, Situation } from './situation';
+import { Slot, type AccountView } from './slot';
+import { Timeline } from './timeline';
+import { warningsOf } from './warnings';
+
+/** An attempt that the policy has asked for. */
+interface Plan {
+  slot: Slot;
+  situation: Situation;
+  mint: Mint;
+}
+
+/** How a replica's dealings with the store and the issuer stand. */
+export interface Progress {
+  /** As of the end of the last step; nothing before the first. */
+  storeIsUp: boolean | undefined;
+  storeFailure: string | undefined;
+  /** Successful reads so far. */
+  reads: number;
+  /** The slot that the issuer is being called for. */
+  calling: Slot | undefined;
+}
+
+/** One replica's dealings for one account, a step at a time. Steps must not overlap. */
+export class Minter {
+  /** Replaced as a whole when one comes or goes. */
+  private members: readonly Slot[] = [];
+  private readonly timeline: Timeline;
+  private readonly shared: SharedRecord;
+  private readonly alonePace: AlonePace;
+  /** As of the end of the last step; nothing before the first. */
+  private storeState: { cause: string | undefined } | undefined;
+  private calling: Slot | undefined;
+  private leaseHeldSinceMs: number | undefined;
+
+  constructor(
+    account: string,
+    private readonly world: Surroundings,
+  ) {
+    this.timeline = new Timeline(world.clock);
+    this.alonePace = new AlonePace(world.clock);
+    this.shared = new SharedRecord(account, world.store, this.timeline, () =>
+      this.slots[0]?.emit({ kind: 'record-damaged' }),
+    );
+  }
+
+  get slots(): readonly Slot[] {
+    return this.members;
+  }
+
+  progress(): Progress {
+    const { failure, reads } = this.shared;
+    const storeIsUp = this.storeState && this.storeState.cause === undefined;
+    return { storeIsUp, storeFailure: failure, reads, calling: this.calling };
+  }
+
+  add(credential: Credential): Slot {
+    const slot = new Slot(credential, this.world, this.timeline, (own) => this.viewFor(own));
+    this.members = [...this.members, slot];
+    slot.held.follow(this.shared.record.tokens, credential);
+    return slot;
+  }
+
+  /** An attempt that is in flight for it is still stored. */
+  remove(slot: Slot): void {
+    this.members = this.members.filter((member) => member !== slot);
+  }
+
+  /** Reads the record, and makes at most one attempt. */
+  async step(): Promise<void> {
+    await this.sync();
+    const plan = this.shared.failure === undefined ? this.plan() : undefined;
+    if (plan) await this.mintUnderLease(plan.slot);
+    else this.leaseHeldSinceMs = undefined;
+    this.noteStoreState();
+    if (this.shared.failure !== undefined) await this.mintAlone();
+  }
+
+  private viewFor({ budget }: Credential): AccountView {
+    const now = this.timeline.now();
+    const { record, failure, settlesAt } = this.shared;
+    const aloneFrom = now + this.alonePace.waitMs(budget.refillMs);
+    return { now, record, storeIsUp: failure === undefined, settlesAt, aloneFrom };
+  }
+
+  /** Of the credentials that want an attempt now, the one whose token ends first. */
+  private plan(): Plan | undefined {
+    const plans: Plan[] = [];
+    for (const slot of this.members) {
+      const situation = slot.situation();
+      const decision = decide(situation);
+      if (decision.kind === 'mint') plans.push({ slot, situation, mint: decision });
+    }
+    const endOf = ({ situation }: Plan): number => situation.held?.expiresAt ?? 0;
+    return plans.sort((a, b) => endOf(a) - endOf(b))[0];
+  }
+
+  private async mintUnderLease(wanting: Slot): Promise<void> {
+    const leaseMs = flightMs(wanting.credential);
+    const lease = await this.shared.lease(leaseMs);
+    wanting.emit({ kind: 'lease', outcome: lease.kind });
+    if (lease.kind === 'error') return;
+    // A lease that outlives two holders is damaged. The write below is safe without it.
+    const monotonicMs = this.world.clock.monotonicMs();
+    this.leaseHeldSinceMs ??= monotonicMs;
+    const isStuck = monotonicMs - this.leaseHeldSinceMs > 2 * leaseMs;
+    if (lease.kind === 'held' && !isStuck) return;
+    this.leaseHeldSinceMs = undefined;
+    try {
+      // The last holder may have minted between our read and our lease.
+      await this.sync();
+      const plan = this.plan();
+      if (!plan || this.shared.failure !== undefined || !this.shared.isFresh()) return;
+
+      const { attempt, payment } = this.begin(plan);
+      const paid = await this.shared.write(payment);
+      // A process that was frozen meanwhile has lost its turn: its peers have stopped waiting.
+      if (!paid || !this.shared.isFresh()) return;
+      this.noteStoreState();
+      await this.callIssuer(plan, attempt);
+      await this.sync();
+    } finally {
+      if (lease.kind === 'won') await lease.release();
+    }
+  }
+
+  private async mintAlone(): Promise<void> {
+    const plan = this.plan();
+    if (!plan) return;
+    const { attempt, payment } = this.begin(plan);
+    this.shared.learnUndated(payment);
+    this.alonePace.spend(plan.situation.credential.budget.refillMs, this.members.length);
+    await this.callIssuer(plan, attempt);
+  }
+
+  private begin({ situation, mint }: Plan): { attempt: Attempt; payment: Partial<AccountRecord> } {
+    const part = (): string => Math.floor(this.world.random() * 2 ** 32).toString(36);
+    const attempt = beginAttempt(situation, mint, part() + part());
+    const totalAttempts = situation.record.totalAttempts + 1;
+    return { attempt, payment: { attempts: [attempt], totalAttempts } };
+  }
+
+  private async callIssuer({ slot, situation, mint }: Plan, attempt: Attempt): Promise<void> {
+    // The settings that were decided on: a reload may replace the slot's during the call.
+    const { credential } = situation;
+    const lead = issuerLeadMs(this.shared.record);
+    const sentAt = this.timeline.now();
+    const sentLocalMs = this.timeline.localMs();
+    this.calling = slot;
+    for (const { waiters } of this.members) waiters.check();
+    const outcome = await mint.secret
+      .attempt(lead === undefined ? this.world.clock.wallMs() : sentAt + lead)
+      .finally(() => (this.calling = undefined));
+
+    const value = outcome.kind === 'success' ? outcome.token : '';
+    const { result, verdict, token } = endAttempt(
+      { ...slot.situation(), credential },
+      { attempt, outcome, sameAsHeld: slot.held.is(value), random: this.world.random() },
+    );
+    const ended = { ...attempt, result };
+    const news = { attempts: [ended], verdicts: verdict ? [verdict] : [] };
+    if (attempt.alone) this.shared.learnUndated(news);
+    else this.shared.learn({ ...news, tokens: token ? [token] : [] });
+    slot.noteEnd(ended);
+    // Served from now on, whether or not the store takes it: a later read stores it.
+    if (token) slot.held.take(value, token, sentLocalMs + token.expiresAt - sentAt, attempt.alone);
+
+    const warning = warningsOf(slot.situation()).join('; ') || undefined;
+    slot.emit({
+      kind: 'attempt',
+      trigger: mint.trigger,
+      outcome: result.outcome,
+      position: credential.secrets.indexOf(mint.secret) + 1,
+      alone: attempt.alone,
+      durationMs: this.timeline.now() - sentAt,
+      detail: result.outcome === 'success' ? warning : result.detail,
+    });
+  }
+
+  private sync(): Promise<void> {
+    return this.shared.sync(() => {
+      for (const { held, credential } of this.members) {
+        const mintedAlone = held.date(credential);
+        if (mintedAlone) this.shared.learn({ tokens: [mintedAlone] });
+        held.follow(this.shared.record.tokens, credential);
+      }
+    });
+  }
+
+  /** A store counts as reached only if it did everything asked of it: reading is not enough. */
+  private noteStoreState(): void {
+    const cause = this.shared.failure;
+    const isUp = cause === undefined;
+    if (isUp) this.alonePace.storeWasReached();
+    if (this.storeState && cause === this.storeState.cause) return;
+    this.storeState = { cause };
+    this.slots[0]?.emit(isUp ? { kind: 'store-up' } : { kind: 'store-down', cause });
+  }
+}

@@ -1,0 +1,30 @@
+// What an operator should know of a token that is served all the same.
+import { mintIntervalMs } from './lifetime';
+import { slotDigest } from './seal';
+import type { Situation } from './situation';
+
+/** The time between a healthy account's mints: for our token, and for the live ones of other slots. */
+export function accountMintIntervalMs(situation: Situation): number | undefined {
+  const { now, credential, record, held } = situation;
+  const ours = slotDigest(credential);
+  const others = record.tokens.filter(
+    ({ slot = ours, expiresAt }) => slot !== ours && now < expiresAt,
+  );
+  const lifetimesMs = [...others, ...(held ? [held] : [])].map(({ lifetimeMs }) => lifetimeMs);
+  return lifetimesMs.length > 0
+    ? mintIntervalMs(lifetimesMs, credential.refreshAheadMs)
+    : undefined;
+}
+
+export function warningsOf(situation: Situation): string[] {
+  const { credential, held } = situation;
+  const warnings = held?.warning === undefined ? [] : [held.warning];
+  const intervalMs = accountMintIntervalMs(situation) ?? Infinity;
+  if (intervalMs < credential.budget.refillMs) {
+    const [needed, regained] = [intervalMs, credential.budget.refillMs].map((ms) => ms / 1000);
+    warnings.push(
+      `the account needs a mint every ${needed} s, but its budget regains an attempt only every ${regained} s, so it will run out; set budget.refillSeconds below ${needed}`,
+    );
+  }
+  return warnings;
+}

@@ -1,0 +1,21 @@
+import type { Account, Credential, Keeper } from '@token-broker/keeper';
+import type { Link } from './faulty-store';
+import type { Host } from './host';
+
+/** A credential's settings, with its secrets as plain names. */
+export type Settings = Omit<Credential, 'secrets'> & { secrets: string[] };
+
+/**
+ * One credential in one life of one replica, from its start to its crash. A replica with several
+ * credentials is several of these, with the same host, link and account.
+ */
+export interface Process {
+  name: string;
+  host: Host;
+  link: Link;
+  account: Account;
+  keeper: Keeper;
+  settings: Settings;
+  /** When it was given these settings. */
+  configuredAt: number;
+}
