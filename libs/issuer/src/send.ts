@@ -120,7 +120,12 @@ function proxyFor(url: URL): AxiosProxyConfig | false {
   };
 }
 
-function describe({ message, code }: NodeJS.ErrnoException): string {
+function describe({ message, code = '' }: NodeJS.ErrnoException): string {
   if (message.includes('maxContentLength')) return 'the reply is larger than 64 KiB';
-  return `the request failed: ${message.trim() || code}`;
+  // OpenSSL wraps the alert's name in addresses and file names.
+  const [alert] = /alert (certificate \w+|bad certificate|unknown ca)/.exec(message) ?? [];
+  if (alert) return `the request failed: TLS ${alert}; check tls.certFile and tls.keyFile`;
+  const isUnknownCa = /SELF_SIGNED|UNABLE_TO_(GET_ISSUER|VERIFY_LEAF)/.test(code);
+  const advice = isUnknownCa ? '; if the issuer has a private CA, set tls.caFile' : '';
+  return `the request failed: ${message.trim() || code}${advice}`;
 }

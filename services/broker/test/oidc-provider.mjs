@@ -11,7 +11,11 @@ const provider = new Provider(url, {
   clients: JSON.parse(process.argv[2]).map((client) => ({ ...common, ...client })),
   scopes: ['jobs'],
   enabledJWA: { clientAuthSigningAlgValues: ['HS512', 'RS256', 'ES256'] },
-  features: { clientCredentials: { enabled: true }, introspection: { enabled: true } },
+  features: {
+    clientCredentials: { enabled: true },
+    introspection: { enabled: true },
+    resourceIndicators: { getResourceServerInfo: () => ({ scope: 'jobs' }) },
+  },
 });
 server.on('request', provider.callback());
 console.log(`listening at ${url}`);

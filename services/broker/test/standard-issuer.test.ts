@@ -16,6 +16,17 @@ function keyClient(type, options, assertion) {
   };
 }
 
+async function startProvider(registrations) {
+  const script = join(__dirname, 'oidc-provider.mjs');
+  const provider = start(process.execPath, [script, JSON.stringify(registrations)]);
+  const [, url] = await provider.printed(/listening at (\S+)/);
+  const introspect = async (token) => {
+    const body = new URLSearchParams({ token, client_id: 'post', client_secret: SECRET });
+    return (await fetch(`${url}/token/introspection`, { method: 'POST', body })).json();
+  };
+  return { url, introspect };
+}
+
 test('oidc-provider accepts all four auth methods, and recognises the tokens that are served', async () => {
   const clients = Object.entries({
     hmac: { auth: 'client_secret_jwt' },
@@ -29,11 +40,7 @@ test('oidc-provider accepts all four auth methods, and recognises the tokens tha
     token_endpoint_auth_method: auth,
     ...(registered ?? { client_secret: SECRET }),
   }));
-  const provider = start(process.execPath, [
-    join(__dirname, 'oidc-provider.mjs'),
-    JSON.stringify(registrations),
-  ]);
-  const [, url] = await provider.printed(/listening at (\S+)/);
+  const { url, introspect } = await startProvider(registrations);
   const credentials = Object.fromEntries(
     clients.map(([clientId, { auth, secret = SECRET, assertion }]) => [
       clientId,
@@ -43,19 +50,39 @@ test('oidc-provider accepts all four auth methods, and recognises the tokens tha
         auth,
         secrets: [secret],
         scope: 'jobs',
-        assertion: { ...assertion, jti: true },
+        assertion: auth === 'client_secret_jwt' ? { jti: true } : assertion,
       },
     ]),
   );
   const broker = await startBroker({ config: { credentials } });
 
   for (const [id] of clients) {
-    const body = new URLSearchParams({
-      token: await broker.token(id),
-      client_id: 'post',
-      client_secret: SECRET,
+    expect(await introspect(await broker.token(id))).toMatchObject({
+      active: true,
+      client_id: id,
+      scope: 'jobs',
     });
-    const reply = await fetch(`${url}/token/introspection`, { method: 'POST', body });
-    expect(await reply.json()).toMatchObject({ active: true, client_id: id, scope: 'jobs' });
   }
+});
+
+test('one client gets a token for each of two resources, on one budget', async () => {
+  const auth = 'client_secret_post';
+  const { url, introspect } = await startProvider([
+    { client_id: 'post', token_endpoint_auth_method: auth, client_secret: SECRET },
+  ]);
+  const names = ['jobs', 'resumes'];
+  const client = { tokenUrl: `${url}/token`, clientId: 'post', auth, secrets: [SECRET] };
+  const credentials = Object.fromEntries(
+    names.map((name) => [name, { ...client, params: { resource: `urn:api:${name}` } }]),
+  );
+  const broker = await startBroker({ config: { credentials } });
+
+  for (const name of names) {
+    expect(await introspect(await broker.token(name))).toMatchObject({
+      active: true,
+      aud: `urn:api:${name}`,
+    });
+  }
+  const spentTwo = { total_attempts: 2, budget: { burst: 10, remaining: 8 } };
+  expect((await broker.request('/status')).body.credentials).toMatchObject([spentTwo, spentTwo]);
 });
