@@ -1,4 +1,5 @@
 import { unescape } from 'node:querystring';
+import { setFlagsFromString } from 'node:v8';
 import { getProxyForUrl } from 'proxy-from-env';
 import type { Dispatcher, Pool } from 'undici';
 
@@ -27,6 +28,8 @@ export const isLocal = ({ hostname }: URL): boolean =>
 
 /** HTTPS_PROXY and NO_PROXY apply, as a tunnel. */
 export async function openConnections(url: URL, timeoutSeconds: number): Promise<Connections> {
+  // undici parses in WebAssembly. That is 2% of a call's cost, and optimising it would take 30 MB.
+  setFlagsFromString('--no-wasm-dynamic-tiering --no-wasm-tier-up');
   // Loaded here, so that a broker that forwards nothing does not pay for it.
   const undici = await import('undici');
   const { origin } = url;

@@ -1,7 +1,8 @@
 import type { ServerResponse } from 'node:http';
 import { Delivery, type Call, type Result, type Tokens } from './call';
+import { Blocks } from './copy';
 import { tooManyCalls } from './problem';
-import { Upload, type Allowance } from './upload';
+import { Upload } from './upload';
 
 const MIB = 1024 * 1024;
 
@@ -10,7 +11,7 @@ export const LIMITS = {
   calls: 512,
   /** The largest body that is copied for a retry, and all such copies together. */
   copyBytes: 5 * MIB,
-  allCopiesBytes: 32 * MIB,
+  allCopiesBytes: 16 * MIB,
   /** How much longer than the API a caller may be silent in the middle of a call. */
   callerGraceMs: 30_000,
 };
@@ -22,10 +23,10 @@ export class Forwarder {
   private readonly callsInFlight = new Map<string, number>();
   /** By token. */
   private readonly reportsInFlight = new Map<string, Promise<void>>();
-  private readonly allowance: Allowance;
+  private readonly blocks: Blocks;
 
   constructor(private readonly limits: Limits = LIMITS) {
-    this.allowance = { eachBytes: limits.copyBytes, freeBytes: limits.allCopiesBytes };
+    this.blocks = new Blocks(limits.allCopiesBytes);
   }
 
   /** Resolves when the reply has left, or the caller has, or with a problem to tell the caller. */
@@ -38,7 +39,7 @@ export class Forwarder {
       return { retries: 0, problem: tooManyCalls(this.limits.calls) };
     }
 
-    const upload = Upload.of(request, this.allowance);
+    const upload = Upload.of(request, this.blocks, this.limits.copyBytes);
     const report = (token: string): Promise<void> => this.reportOnce(token, tokens);
     this.count(name, +1);
     try {

@@ -91,7 +91,7 @@ describe('a rejected token', () => {
   );
 
   test('is not healed while other copies take up the total, which they then give back', async () => {
-    const limits = { allCopiesBytes: 1000 };
+    const limits = { allCopiesBytes: 16 * 1024 };
     const { call, open, server, tokens, results } = await startProxy(refusingFirst(), { limits });
     const post = async () => {
       tokens.value = 'first';
