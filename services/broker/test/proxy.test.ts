@@ -9,7 +9,6 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import {
   agreedToken,
   credentialFor,
-  envFor,
   freePort,
   listen,
   makeCertificate,
@@ -101,6 +100,16 @@ print(http.urlopen(call).read().decode())`;
     const labels = { api: 'jobs', caller: 'narrow', code: 200 };
     expect(await broker.metric('proxy_requests_total', labels)).toBe(2);
     expect(await broker.metric('proxy_duration_seconds_count', { api: 'jobs' })).toBe(2);
+  });
+
+  test('urllib, which reads only when it has sent all, gets a refusal that came early', async () => {
+    const python = `
+import sys, urllib.request as http
+for key in sys.argv[2:]:
+    try: http.urlopen(http.Request(sys.argv[1], b'x' * 30000000, {'Authorization': 'Bearer ' + key}))
+    except http.HTTPError as refusal: print(refusal.code)`;
+    const url = `${broker.url}/proxy/jobs/none`;
+    expect(await run('python3', ['-c', python, url, KEY, 'unknown'])).toBe('404\n401\n');
   });
 
   test.each([
@@ -221,7 +230,9 @@ describe('with no callers', () => {
   let issuer, broker;
   beforeAll(async () => {
     issuer = await startIssuer();
-    broker = await startBroker({ env: { ...envFor(issuer), CB_API_URL: issuer.url } });
+    const eager = credentialFor(issuer, { replaceAfterSeconds: 0, budget: { burst: 4 } });
+    const config = { credentials: { default: eager } };
+    broker = await startBroker({ config, env: { CB_API_URL: issuer.url } });
   });
 
   test.each([
@@ -234,14 +245,14 @@ describe('with no callers', () => {
     expect(await connect(broker, sent).reply).toMatch(`HTTP/1.1 ${status} `);
   });
 
-  test('an API that refuses every token is passed on, and causes no mint for a young token', async () => {
+  test('an API that refuses every token is passed on, and gets only half of the burst', async () => {
     issuer.behaviour.apiRefuses = true;
-    const { apiCalls } = issuer.stats();
-    for (let round = 0; round < 5; round += 1) {
+    // Attempts are 1 s apart, so this is time enough for a third.
+    for (const end = performance.now() + 2500; performance.now() < end;) {
       const replies = await Promise.all(times(10, () => broker.request('/proxy/default/api/jobs')));
       for (const reply of replies) expect(reply.text).toContain('not on the allow list');
     }
-    expect(issuer.stats()).toMatchObject({ attempts: 1, apiCalls: apiCalls + 50 });
+    expect(issuer.stats().attempts).toBe(2);
   });
 });
 

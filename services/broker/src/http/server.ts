@@ -47,6 +47,20 @@ export function liftDeadline(response: http.ServerResponse): void {
   unhurried.set(response.req.socket, response);
 }
 
+/**
+ * Node closes a connection right after its last reply. If the body is still coming, that resets it,
+ * and a caller that reads only when it has sent all never sees the reply. This waits for it a while.
+ */
+export function lingerAfterReply({ req: request, shouldKeepAlive }: http.ServerResponse): void {
+  if (shouldKeepAlive) return;
+  const { socket } = request;
+  socket.destroySoon = () =>
+    socket.end(() => {
+      if (request.complete) socket.destroy();
+      else setTimeout(() => socket.destroy(), LIMITS.requestTimeout).unref();
+    });
+}
+
 /** The listening socket: its limits, its certificate, and its orderly end. */
 export class Server {
   private readonly server: http.Server | https.Server;

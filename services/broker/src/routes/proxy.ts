@@ -8,7 +8,7 @@ import { Api, Forwarder, type Problem, type Tokens } from '@token-broker/proxy';
 import type { Settings } from '@token-broker/settings';
 import { refuse, type Refusal } from '../http/reply';
 import type { Mount } from '../http/router';
-import { liftDeadline } from '../http/server';
+import { liftDeadline, lingerAfterReply } from '../http/server';
 import type { CountedCall, ProxyMetrics } from '../telemetry/proxy-metrics';
 import type { Authorize, Gate, Pass } from './gate';
 
@@ -82,6 +82,7 @@ export class ProxyRoute implements Mount {
 
   readonly handle = async (request: IncomingMessage, response: ServerResponse): Promise<void> => {
     const startedMs = performance.now();
+    lingerAfterReply(response);
     this.callsInFlight += 1;
     try {
       const call = await this.answer(request, response);
