@@ -143,7 +143,7 @@ test('a replica that has never reached Redis does not mint until it does', async
   expect(broker.output()).not.toContain('hush');
 });
 
-test('the log, the status and doctor give the same cause and cure', async () => {
+test('the log, the status and doctor give the same cause and cure, and the log a later one too', async () => {
   const [redis, issuer] = [await startRedis({ config: ['requirepass a'] }), await startIssuer()];
   const env = { ...envFor(issuer), REDIS_URL: redis.url };
   const [broker, doctor] = await Promise.all([startBroker({ env }), runCli(['doctor'], { env })]);
@@ -151,6 +151,10 @@ test('the log, the status and doctor give the same cause and cure', async () => 
   expect(cause).toMatch(/^NOAUTH.*; check .*store.redis.password/);
   expect((await broker.request('/status')).body.store.cause).toBe(cause);
   expect(doctor).toMatchObject({ code: 1, stdout: `FAIL  store: unreachable: ${cause}\n` });
+
+  await redis.stop('SIGKILL');
+  await startRedis({ port: redis.port, config: ['maxmemory 1'] });
+  await broker.printed(/"level":"error".*"cause":"OOM.*"msg":"store still unreachable"/);
 });
 
 test('without INFO and announcements, a fleet shares a token and doctor passes', async () => {

@@ -7,10 +7,13 @@ import { Failure } from '../failure';
 import { EXPLANATIONS } from '../reasons';
 import { Keepers } from '../keepers';
 import { openStore } from '../open-store';
+import { examineApi } from './doctor-api';
 import { examineRedis, examineStore, NOTABLE_OFFSET_MS, type Finding } from './doctor-store';
 import { loadOrFail, originOf, type ConfigOption } from './settings';
 
 const FIRST_BACK_OFF_MS = 2500;
+/** A peer that died in mid-mint holds us up for this long. */
+const DEAD_LEASE_SECONDS = 15;
 
 export async function doctor(options: ConfigOption): Promise<void> {
   const { settings, warnings } = loadOrFail(originOf(options), 1);
@@ -24,8 +27,9 @@ export async function doctor(options: ConfigOption): Promise<void> {
       ? await examineRedis(store, settings.store.redis, accounts[0] ?? '')
       : [];
 
+  const ofApis = await Promise.all(settings.apis.map(examineApi));
   const ofSettings = warnings.map((text): Finding => ['warn', `settings: ${text}`]);
-  const findings = [...ofSettings, access, ...ofRedis, ...ofCredentials];
+  const findings = [...ofSettings, access, ...ofRedis, ...ofCredentials, ...ofApis];
   for (const [level, text] of findings) console.log(`${level.padEnd(4)}  ${text}`);
   const failures = findings.filter(([level]) => level === 'FAIL').length;
   if (failures > 0) throw new Failure(`${failures} of the checks failed`);
@@ -39,63 +43,94 @@ async function examineCredentials(store: Store, settings: Settings): Promise<Fin
       attempts.push(['note', `${name}: this check made an attempt: ${event.outcome}`]);
   });
   keepers.apply({ ...settings, store: { ...settings.store, whenUnreachable: 'wait' } });
-  await Promise.all([...keepers.byName.values()].map(settle));
-  await keepers.stop();
+  const deadline = performance.now() + patienceMs(settings);
+  await Promise.all([...keepers.byName.values()].map((keeper) => settle(keeper, deadline)));
   const findings = [...keepers.byName].flatMap(([name, keeper]) =>
     judge(keeper.status()).map(([level, text]): Finding => [level, `${name}: ${text}`]),
   );
+  await keepers.stop();
   return [...findings, ...attempts];
 }
 
-/** A first attempt that only taught us the issuer's clock says nothing yet, so the next is awaited. */
-async function settle(keeper: Keeper): Promise<void> {
+/** An account makes one attempt at a time, so its credentials may each have to wait for the others. */
+function patienceMs({ credentials }: Settings): number {
+  const seconds = credentials.map(({ timeoutSeconds, secrets }) => timeoutSeconds * secrets.length);
+  return 1000 * seconds.reduce((sum, each) => sum + each, DEAD_LEASE_SECONDS);
+}
+
+async function awaitMints(keeper: Keeper, deadline: number): Promise<void> {
   await keeper.settled();
+  while (keeper.status().waiting?.reason === 'mint_in_progress' && performance.now() < deadline) {
+    await sleep(100);
+    await keeper.settled();
+  }
+}
+
+/** A first attempt that only taught us the issuer's clock says nothing yet, so the next is awaited. */
+async function settle(keeper: Keeper, deadline: number): Promise<void> {
+  await awaitMints(keeper, deadline);
   const { issuerLeadMs, waiting } = keeper.status();
   const forMs = waiting?.forMs ?? Infinity;
   if (issuerLeadMs === undefined || forMs > FIRST_BACK_OFF_MS) return;
   await sleep(forMs + 50);
-  await keeper.settled();
+  await awaitMints(keeper, deadline);
 }
 
 function judge(status: Status): Finding[] {
-  const { token, waiting, budget, mintIntervalMs, issuerLeadMs, attempts } = status;
+  return [
+    judgeToken(status),
+    ...status.secrets.map(judgeSecret),
+    judgeBudget(status),
+    ...judgeIssuerClock(status),
+    // The budget's own warning has been given above, as a failure.
+    ...status.warnings
+      .filter((warning) => !warning.includes('budget.refillSeconds'))
+      .map((warning): Finding => ['warn', warning]),
+  ];
+}
+
+function judgeToken({ token, waiting, attempts }: Status): Finding {
   const why = [waiting && EXPLANATIONS[waiting.reason], attempts[0]?.detail]
     .filter(Boolean)
     .join('; last attempt: ');
-  const findings: Finding[] = [];
-  if (!token) findings.push(['FAIL', `no live token: ${why}`]);
-  else
-    findings.push([
-      waiting ? 'warn' : 'ok',
-      `the token has ${duration(token.expiresInMs / 1000)} left${waiting ? `, but ${why}` : ''}`,
-    ]);
+  if (!token) return ['FAIL', `no live token: ${why}`];
+  const life = `the token has ${duration(token.expiresInMs / 1000)} left`;
+  return waiting ? ['warn', `${life}, but ${why}`] : ['ok', life];
+}
 
-  status.secrets.forEach(({ verdict, detail }, index) => {
-    const secret = `secret ${index + 1}`;
-    if (verdict === 'refused')
-      findings.push(['FAIL', `${secret} was refused (${detail}); correct or remove it`]);
-    else if (verdict === 'accepted') findings.push(['ok', `${secret} was accepted`]);
-    else findings.push([index === 0 ? 'warn' : 'ok', `${secret} has no verdict yet`]);
-  });
-
-  if (mintIntervalMs !== undefined && budget.refillMs > mintIntervalMs) {
-    const needed = `a token is needed every ${duration(mintIntervalMs / 1000)}`;
-    findings.push([
-      'FAIL',
-      `the budget is too small: ${needed}; lower budget.refillSeconds to well below that`,
-    ]);
-  } else {
-    findings.push([
-      budget.remaining > budget.burst / 2 ? 'ok' : 'warn',
-      `${budget.remaining} of ${budget.burst} attempts are left`,
-    ]);
+function judgeSecret({ verdict, detail }: Status['secrets'][number], index: number): Finding {
+  const secret = `secret ${index + 1}`;
+  switch (verdict) {
+    case 'accepted':
+      return ['ok', `${secret} was accepted`];
+    case 'refused':
+      return ['FAIL', `${secret} was refused (${detail}); correct or remove it`];
+    case 'failing':
+      return ['FAIL', `${secret} fails while others work (${detail}); correct or remove it`];
+    case 'untried':
+      return [index === 0 ? 'warn' : 'ok', `${secret} has no verdict yet`];
   }
-  if (issuerLeadMs !== undefined && Math.abs(issuerLeadMs) > NOTABLE_OFFSET_MS) {
-    const offset = duration(Math.abs(issuerLeadMs) / 1000);
-    findings.push([
+}
+
+function judgeBudget({ budget, accountMintIntervalMs = Infinity }: Status): Finding {
+  const { remaining, burst, refillMs } = budget;
+  if (refillMs <= accountMintIntervalMs) {
+    return [remaining > burst / 2 ? 'ok' : 'warn', `${remaining} of ${burst} attempts are left`];
+  }
+  const needed = `the account needs a token every ${duration(accountMintIntervalMs / 1000)}`;
+  return [
+    'FAIL',
+    `the budget is too small: ${needed}; lower budget.refillSeconds to well below that`,
+  ];
+}
+
+function judgeIssuerClock({ issuerLeadMs = 0 }: Status): Finding[] {
+  if (Math.abs(issuerLeadMs) <= NOTABLE_OFFSET_MS) return [];
+  const offset = duration(Math.abs(issuerLeadMs) / 1000);
+  return [
+    [
       'warn',
       `the issuer's clock is ${offset} off the store's, which assertions correct for; run NTP`,
-    ]);
-  }
-  return findings;
+    ],
+  ];
 }

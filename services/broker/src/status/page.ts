@@ -50,6 +50,7 @@ export function statusPage(report: StatusReport, chosen: string | null): string 
 <main>
 ${store.cause !== undefined && notice('bad', `The store is unreachable: ${store.cause}`)}
 ${config.problems.map((problem) => notice('bad', problem))}
+${config.warnings.map((warning) => notice('warn', warning))}
 ${config.restart_needed.map((setting) => notice('warn', `The change to ${setting} needs a restart.`))}
 ${inFull.map((credential) => card(credential, Date.parse(report.time)))}
 ${apisTable(report.apis)}

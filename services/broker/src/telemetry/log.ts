@@ -2,6 +2,8 @@ import { pino, destination, stdTimeFunctions, type Logger } from 'pino';
 import type { KeeperEvent } from '@token-broker/keeper';
 
 const MAX_UNWRITTEN_BYTES = 1024 * 1024;
+const MAX_CAUSES = 10;
+const STILL_DOWN = 'store still unreachable';
 
 /** JSON lines on standard output, written at once so that an exit loses none. */
 export function createLog(level: string): Logger {
@@ -19,8 +21,8 @@ export const stackOf = (error: unknown): string | undefined =>
 
 /** A line for each attempt and each change of state, and none for a token served. */
 export function createEventLog(log: Logger): (event: KeeperEvent, credential: string) => void {
-  // All keepers share one store, so its outage is told once, not once for each of them.
-  let storeIsDown = false;
+  // All keepers share one store, so each cause of its outage is told once, not for each of them.
+  const causes = new Set<string>();
 
   return (event, credential) => {
     switch (event.kind) {
@@ -33,16 +35,17 @@ export function createEventLog(log: Logger): (event: KeeperEvent, credential: st
         else log.warn(fields, 'attempt failed');
         return;
       }
-      case 'store-down':
-        log[storeIsDown ? 'debug' : 'error'](
-          { credential, cause: event.cause },
-          'store unreachable',
-        );
-        storeIsDown = true;
+      case 'store-down': {
+        const { cause } = event;
+        const fields = { credential, cause };
+        if (causes.has(cause) || causes.size >= MAX_CAUSES) return log.debug(fields, STILL_DOWN);
+        log.error(fields, causes.size === 0 ? 'store unreachable' : STILL_DOWN);
+        causes.add(cause);
         return;
+      }
       case 'store-up':
-        log[storeIsDown ? 'info' : 'debug']({ credential }, 'store reachable');
-        storeIsDown = false;
+        log[causes.size > 0 ? 'info' : 'debug']({ credential }, 'store reachable');
+        causes.clear();
         return;
       case 'record-damaged':
         return log.warn({ credential }, 'the stored record is damaged; replacing it');
