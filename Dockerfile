@@ -9,7 +9,7 @@ RUN node tools/build.mjs broker example
 FROM node:24-alpine AS example
 WORKDIR /app
 COPY --from=build /source/dist/example.cjs ./
-ENV NODE_ENV=production HOST=0.0.0.0
+ENV NODE_ENV=production HOST=::
 USER 1000:1000
 EXPOSE 3000
 ENTRYPOINT ["node", "/app/example.cjs"]
@@ -17,7 +17,8 @@ ENTRYPOINT ["node", "/app/example.cjs"]
 FROM node:24-alpine AS broker
 WORKDIR /app
 COPY --from=build /source/dist/token-broker.cjs ./
-ENV NODE_ENV=production BROKER_HOST=0.0.0.0
+# The file's listen.host if it has one; otherwise every address, IPv4 and IPv6.
+ENV NODE_ENV=production BROKER_HOST=auto
 # A number, because Kubernetes cannot check runAsNonRoot against a name.
 USER 1000:1000
 EXPOSE 8080

@@ -22,8 +22,8 @@ x-broker: &broker
   healthcheck:
     test: [CMD, wget, -q, -O, /dev/null, 'http://127.0.0.1:8080/healthz']
     interval: 5s
-  # Longer than a mint in flight.
-  stop_grace_period: 20s
+  # Proxy calls in flight (30 s), then a mint in flight (10 s), and some to spare.
+  stop_grace_period: 50s
 
 services:
   broker-1:
@@ -76,6 +76,8 @@ services:
       - /traffic/traffic.mjs
       - http://broker-1:8080/token
       - http://broker-2:8080/token
+      - http://broker-1:8080/proxy/sandbox/jobs
+      - http://broker-2:8080/proxy/sandbox/jobs
       - http://example:3000/jobs
     environment:
       BROKER_CALLER_KEY: sandbox-traffic-key

@@ -65,7 +65,7 @@ test('BROKER_FOLDER switches to the real settings, which load once they are fill
   for (const name of ['client-secret', 'admin-key', 'app-key'])
     writeFileSync(join(folder, 'secrets', name), `the-${name}-of-this-test`);
   const file = join(folder, 'broker.yaml');
-  const env = { ...services['broker-1'].environment, BROKER_CONFIG: file, BROKER_HOST: '0.0.0.0' };
+  const env = { ...services['broker-1'].environment, BROKER_CONFIG: file, BROKER_HOST: 'auto' };
   expect(await runCli(['check'], { env })).toMatchObject({
     code: 2,
     stderr: expect.stringContaining('clientId'),
@@ -76,9 +76,9 @@ test('BROKER_FOLDER switches to the real settings, which load once they are fill
 
 test('the sandbox settings load as they are, and name only the sandbox', async () => {
   const BROKER_CONFIG = join(ROOT, 'deploy/compose/sandbox/broker.yaml');
-  const env = { ...services['broker-1'].environment, BROKER_CONFIG, BROKER_HOST: '0.0.0.0' };
+  const env = { ...services['broker-1'].environment, BROKER_CONFIG, BROKER_HOST: 'auto' };
   const { stdout } = await runCli(['check'], { env });
-  expect(stdout.match(/(?<=tokenUrl: ).*/g)).toEqual(['http://sandbox:8081/oauth/token']);
+  expect(new Set(stdout.match(/(?<=https?:\/\/)[^/\s]+/g))).toEqual(new Set(['sandbox:8081']));
 });
 
 test('the services, run as local processes, share one token and make traffic', async () => {
@@ -133,7 +133,8 @@ test('the services, run as local processes, share one token and make traffic', a
   await launch('example', bundle('example'));
   const traffic = await launch('traffic');
 
-  await traffic.printed(/\/jobs 200/);
+  await traffic.printed(RegExp(`${ports.example}/jobs 200`));
+  await traffic.printed(/\/proxy\/sandbox\/jobs 200/);
   const query = 'token_broker_requests_total{caller="traffic", code="200"} > 0';
   const prometheus = `http://127.0.0.1:${ports.prometheus}`;
   await until(async () => {

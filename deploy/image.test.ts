@@ -8,6 +8,7 @@ import {
   readFileSync,
   statSync,
 } from 'node:fs';
+import { networkInterfaces } from 'node:os';
 import { basename, join, relative, resolve } from 'node:path';
 import dockerignore from '@balena/dockerignore';
 import {
@@ -21,6 +22,7 @@ import {
   startRedis,
   tempFolder,
   until,
+  type BrokerOptions,
 } from '@token-broker/testkit';
 
 interface Stage {
@@ -119,11 +121,41 @@ test('secrets lying in a clone stay out of the build', () => {
   expect(ignored.filter([...secrets, '.git/config', 'package.json'])).toEqual(['package.json']);
 });
 
+test("the broker's image listens on both families, unless the file or the variable says otherwise", async () => {
+  const env = {
+    ...stages.get('broker')?.env,
+    ...envFor(await startIssuer()),
+    BROKER_CALLER_KEY: 'a-key-for-the-image-test',
+    BROKER_STATE_DIR: tempFolder(),
+  };
+  const hasIpv6 = Object.values(networkInterfaces())
+    .flat()
+    .some((each) => each?.address === '::1');
+  const reachedAt = async (options: BrokerOptions): Promise<string[]> => {
+    const { port } = new URL((await startBroker(options)).url);
+    const tries = ['127.0.0.1', '[::1]'].map((host) =>
+      fetch(`http://${host}:${port}/healthz`).then(
+        () => [host],
+        () => [],
+      ),
+    );
+    return (await Promise.all(tries)).flat();
+  };
+  const overridden = { ...env, BROKER_HOST: '127.0.0.1' };
+  expect(
+    await Promise.all([
+      reachedAt({ env }),
+      reachedAt({ env, config: { listen: { host: '127.0.0.1' } } }),
+      reachedAt({ env: overridden, config: { listen: { host: '::1' } } }),
+    ]),
+  ).toEqual([['127.0.0.1', ...(hasIpv6 ? ['[::1]'] : [])], ['127.0.0.1'], ['127.0.0.1']]);
+});
+
 test('both images run as a non-root user, and the broker ends on SIGTERM', async () => {
   const issuer = await startIssuer();
   const key = 'a-key-for-the-image-test';
   const image = container('broker');
-  expect(image).toMatchObject({ command: ['serve'], env: { BROKER_HOST: '0.0.0.0' } });
+  expect(image).toMatchObject({ command: ['serve'], env: { BROKER_HOST: 'auto' } });
   const env = { ...envFor(issuer), REDIS_URL: (await startRedis()).url, BROKER_CALLER_KEY: key };
   const broker = await startBroker({
     ...image,

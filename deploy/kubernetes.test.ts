@@ -138,7 +138,7 @@ test('the settings load from the mounted folders, once a client id is given', as
   const check = (text: string) => {
     writeFileSync(join(folders.settings, 'broker.yaml'), local(text));
     const variables = Object.fromEntries(env.map(({ name, value }) => [name, local(value)]));
-    return runCli(['check'], { env: { ...variables, BROKER_HOST: '0.0.0.0', PORT: '' } });
+    return runCli(['check'], { env: { ...variables, BROKER_HOST: 'auto', PORT: '' } });
   };
   const shipped: string = find('ConfigMap').data['broker.yaml'];
 
@@ -146,12 +146,17 @@ test('the settings load from the mounted folders, once a client id is given', as
     code: 2,
     stderr: expect.stringContaining('clientId'),
   });
-  const { code, stdout } = await check(shipped.replace("clientId: ''", 'clientId: abc12345'));
+  const { code, stdout } = await check(
+    shipped.replace("clientId: ''", 'clientId: abc12345').replace(/^# (?=apis:| )/gm, ''),
+  );
   expect(code).toBe(0);
-  const { listen, credentials } = parse(stdout);
+  const { listen, credentials, apis } = parse(stdout);
   expect(listen.port).toBe(ports[0].containerPort);
   expect(pod.terminationGracePeriodSeconds).toBeGreaterThan(
-    listen.drainSeconds + credentials.default.timeoutSeconds + 5,
+    listen.drainSeconds +
+      apis.careerbuilder.timeoutSeconds +
+      credentials.default.timeoutSeconds +
+      5,
   );
   expect(volumeMounts.filter(({ subPath }) => subPath)).toEqual([]);
 });

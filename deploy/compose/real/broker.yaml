@@ -4,6 +4,8 @@ credentials:
     environment: production
     clientId: '' # The broker does not start until you give yours.
     secrets: [{ file: secrets/client-secret }]
+apis:
+  careerbuilder: { url: 'https://api.careerbuilder.com' }
 callers:
   admin: { keys: [{ file: secrets/admin-key }], admin: true }
   app: { keys: [{ file: secrets/app-key }] }

@@ -5,6 +5,8 @@ credentials:
     allowInsecureHttp: true
     clientId: sandbox-client
     secrets: [{ file: secrets/client-secret }]
+apis:
+  sandbox: { url: 'http://sandbox:8081/api' }
 callers:
   admin: { keys: [sandbox-admin-key], admin: true }
   example: { keys: [sandbox-example-key] }

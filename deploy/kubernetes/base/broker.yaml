@@ -10,6 +10,9 @@ credentials:
     environment: production
     clientId: '' # The broker does not start until you give yours.
     secrets: [{ file: /run/token-broker/client-secret }]
+# To let callers use /proxy/careerbuilder/:
+# apis:
+#   careerbuilder: { url: 'https://api.careerbuilder.com' }
 callers:
   admin: { keys: [{ file: /run/token-broker/admin-key }], admin: true }
   app: { keys: [{ file: /run/token-broker/app-key }] }

@@ -6,7 +6,7 @@ metadata:
 spec:
   replicas: 2
   strategy:
-    # A new replica is ready only with a token, so a broken release never replaces a working one.
+    # A new replica with wrong secrets or settings stays unready, so it replaces no working one.
     rollingUpdate: { maxUnavailable: 0, maxSurge: 1 }
   selector:
     matchLabels: { app.kubernetes.io/name: token-broker }
@@ -16,8 +16,8 @@ spec:
     spec:
       automountServiceAccountToken: false
       enableServiceLinks: false
-      # The drain, then a mint in flight, and some to spare.
-      terminationGracePeriodSeconds: 40
+      # The drain (10 s), proxy calls in flight (30 s), a mint in flight (10 s), and some to spare.
+      terminationGracePeriodSeconds: 60
       securityContext:
         runAsNonRoot: true
         runAsUser: 1000

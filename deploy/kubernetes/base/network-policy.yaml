@@ -19,6 +19,6 @@ spec:
     - ports:
         - { port: 53, protocol: UDP }
         - { port: 53, protocol: TCP }
-        - { port: 443 } # the issuer
+        - { port: 443 } # the issuer and the APIs
         - { port: 6379 } # Redis
         - { port: 26379 } # Sentinel

@@ -9,8 +9,10 @@ function serve(): void {
   const { brokerUrls, callerKey, apiUrl, host, port } = readSettings(process.env);
   const broker = new BrokerClient({ url: brokerUrls, key: callerKey });
   const server = createServer(createListener(broker, apiUrl)).on('error', fail);
-  server.listen(port, host, () => {
-    console.log(`listening on http://${host}:${(server.address() as AddressInfo).port}`);
+  // Given no host, Node listens on "::" too, but falls back to IPv4 where IPv6 is off.
+  server.listen(port, host === '::' ? undefined : host, () => {
+    const name = host.includes(':') ? `[${host}]` : host;
+    console.log(`listening on http://${name}:${(server.address() as AddressInfo).port}`);
   });
 
   const stop = (): void => {
