@@ -1,13 +1,13 @@
 import { readFileSync } from 'node:fs';
+import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { parse } from 'yaml';
 import {
-  envFor,
   freePort,
+  listen,
   run,
   start,
   startBroker,
-  startIssuer,
   startRedis,
   startTraffic,
   tempFolder,
@@ -15,22 +15,37 @@ import {
 } from '@token-broker/testkit';
 import { dashboard } from './src/dashboard';
 
+const KEY = 'a-key-for-the-dashboard-test';
 const read = (file: string): string => readFileSync(`deploy/${file}`, 'utf8');
 const shipped = JSON.parse(read('grafana/dashboards/token-broker.json'));
 const panels: { title: string; targets?: { expr: string }[] }[] = shipped.panels;
 
 /** A panel's queries as Grafana sends them, with bars so wide that a test falls in one. */
-function queriesOf(title: string): string[] {
+function queriesOf(title: string, chosen = {}): string[] {
   const variables: Record<string, string> = {
     $job: 'token-broker',
     $credential: '.+',
     $__interval: '5m',
     $__interval_ms: '300000',
     $__rate_interval: '1m',
+    ...chosen,
   };
   return (panels.find((panel) => panel.title === title)?.targets ?? []).map(({ expr }) =>
     expr.replace(/\$[a-z_]+/g, (name) => variables[name]),
   );
+}
+
+/** The sandbox, like CareerBuilder, takes no scope. This mints for every POST, and is an API too. */
+async function startScopedIssuer() {
+  const issuer = { url: '', mints: 0, lifetimeSeconds: 8 };
+  const server = createServer(({ method }, response) => {
+    if (method === 'POST') issuer.mints += 1;
+    response.end(
+      JSON.stringify({ access_token: `token-${issuer.mints}`, expires_in: issuer.lifetimeSeconds }),
+    );
+  });
+  issuer.url = `http://127.0.0.1:${await listen(server)}`;
+  return issuer;
 }
 
 test('the JSON is current (npx nx regenerate deploy)', () => {
@@ -38,8 +53,18 @@ test('the JSON is current (npx nx regenerate deploy)', () => {
 });
 
 test('a real Prometheus answers every query, and counts the mints that the issuer saw', async () => {
-  const issuer = await startIssuer({ lifetimeSeconds: 8 });
-  const env = { ...envFor(issuer), REDIS_URL: (await startRedis()).url };
+  const issuer = await startScopedIssuer();
+  const account = { tokenUrl: `${issuer.url}/token`, clientId: 'client', secrets: ['secret'] };
+  const env = { REDIS_URL: (await startRedis()).url };
+  // One account with two scopes, an API, and a caller with the issuer's login.
+  const settings = {
+    credentials: {
+      default: account,
+      resumes: { ...account, scope: 'resumes' },
+    },
+    apis: { jobs: { url: `${issuer.url}/api` } },
+    callers: { app: { keys: [KEY] }, old: { loginOf: 'default' } },
+  };
   const config = parse(read('prometheus/prometheus.yml'));
   config.global = { scrape_interval: '500ms', evaluation_interval: '500ms' };
   const ports = [await freePort(), await freePort()];
@@ -62,15 +87,30 @@ test('a real Prometheus answers every query, and counts the mints that the issue
   // The fleet starts once it is being scraped, so that Prometheus sees its whole life.
   await until(async () => (await values('up')).length === 2);
   const fleet = await Promise.all(
-    ports.map((port) => startBroker({ env: { ...env, PORT: String(port) } })),
+    ports.map((port) =>
+      startBroker({ config: settings, key: KEY, env: { ...env, PORT: String(port) } }),
+    ),
   );
   const traffic = startTraffic(fleet);
-  await until(() => issuer.stats().mints >= 2);
+  await until(() => issuer.mints >= 4);
   // The next token lives as long as CareerBuilder's, so the count stands still for the comparison.
-  issuer.behaviour.lifetimeSeconds = 2100;
+  issuer.lifetimeSeconds = 2100;
   await until(
-    async () => (await values('token_broker_mint_interval_seconds == 1920')).length === 2,
+    async () => (await values('token_broker_mint_interval_seconds == 1920')).length === 4,
   );
+  const login = await fleet[0].request('/oauth/token', {
+    method: 'POST',
+    headers: { Authorization: `Basic ${btoa('client:secret')}` },
+    body: new URLSearchParams({ grant_type: 'client_credentials' }),
+  });
+  expect(login.status).toBe(200);
+  const [logins] = queriesOf("Who still uses the issuer's login");
+  await until(async () => (await values(logins))[0] === 1);
+  const [calls] = queriesOf('Calls by API and caller');
+  await until(async () => {
+    expect((await fleet[0].request('/proxy/jobs/')).status).toBe(200);
+    return (await values(calls)).some((rate) => rate > 0);
+  });
 
   const withQueries = panels.filter(({ targets }) => targets);
   expect(withQueries.length).toBeGreaterThan(15);
@@ -85,10 +125,10 @@ test('a real Prometheus answers every query, and counts the mints that the issue
     }
   }
 
-  const { mints } = issuer.stats();
-  expect(mints).toBeGreaterThanOrEqual(3);
+  const { mints } = issuer;
+  expect(mints).toBeGreaterThanOrEqual(6);
   const refreshRate = await Promise.all(queriesOf('Refresh rate, per hour').map(values));
-  expect(refreshRate).toEqual([[mints], [1.875], [40]]);
+  expect(refreshRate).toEqual([[mints], [3.75], [40]]);
   // A replica counts its attempt a moment after it holds the token.
   const [byTrigger] = queriesOf('Mints by trigger');
   await until(async () => (await values(`sum(${byTrigger})`))[0] === mints);
@@ -111,14 +151,48 @@ test.each([
   ['a total that dips as the leading replica dies', ['500x89 501 stale', '500x92 501x27'], 1],
   ['a total that was lost', ['500x89 1x9 2x20'], 1],
 ])('the refresh rate of %s', async (_, totals, value) => {
-  const input_series = totals.map((values, index) => ({
-    series: `token_broker_fleet_mint_attempts_total{job="token-broker", credential="default", instance="${index}"}`,
-    values,
-  }));
+  // Only the metrics that every release has.
+  const series = totals.flatMap((values, index) => {
+    const labels = `{job="token-broker", credential="default", instance="${index}"}`;
+    return [
+      { series: `token_broker_fleet_mint_attempts_total${labels}`, values },
+      { series: `token_broker_mint_budget_burst${labels}`, values: '10x120' },
+    ];
+  });
   const [expr] = queriesOf('Refresh rate, per hour');
-  const exp_samples = [{ labels: '{credential="default"}', value }];
+  await expectSamples(series, expr, { '{credentials="default"}': value });
+});
+
+describe('when no broker has run within the range', () => {
+  const up = (values: string) => [{ series: 'up{job="token-broker", instance="a"}', values }];
+
+  test('the fleet can still be chosen', async () => {
+    const { query } = shipped.templating.list.find(({ name }) => name === 'job');
+    const expr = query.replace(/^query_result/, '').replaceAll('$__range', '1h');
+    await expectSamples(up('0x120'), expr, { '{job="token-broker"}': 1 });
+  });
+
+  test.each([
+    ['its targets are down', up('0x120'), 'token-broker', { '{alert="Down"}': 1 }],
+    ['it has no target, and so no name', [], '', { '{alert="Down"}': 1 }],
+    ['one has just come up', up('0x119 1'), 'token-broker', { '{alert="None firing"}': 0 }],
+  ])('the alerts panel is right if %s', (_, series, $job, samples) =>
+    expectSamples(series, queriesOf('Alerts', { $job })[0], samples),
+  );
+});
+
+test('no state timeline has a pager', () => {
+  const timelines = shipped.panels.filter(({ type }) => type === 'state-timeline');
+  expect(new Set(timelines.map(({ options }) => Boolean(options.perPage)))).toEqual(
+    new Set([false]),
+  );
+});
+
+/** What a query gives after two hours of these series, which have a sample each minute. */
+async function expectSamples(input_series: object[], expr: string, samples: object): Promise<void> {
+  const exp_samples = Object.entries(samples).map(([labels, value]) => ({ labels, value }));
   const promql_expr_test = [{ expr, eval_time: '2h', exp_samples }];
   const tests = [{ interval: '1m', input_series, promql_expr_test }];
   const folder = tempFolder({ 'case.yml': JSON.stringify({ tests }) });
   expect(await run('promtool', ['test', 'rules', join(folder, 'case.yml')])).toContain('SUCCESS');
-});
+}

@@ -1,6 +1,15 @@
 import { spawnSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
-import { credentialFor, startBroker, startIssuer, type Broker } from '@token-broker/testkit';
+import { createServer } from 'node:http';
+import { text } from 'node:stream/consumers';
+import {
+  credentialFor,
+  startBroker,
+  startIssuer,
+  listen,
+  until,
+  type Broker,
+} from '@token-broker/testkit';
 
 const KEY = 'a-key-for-the-metrics-tests';
 
@@ -34,6 +43,7 @@ test('known series exist at zero before anything has happened', async () => {
     ['mint_duration_seconds_count', {}],
     ['token_expiry_timestamp_seconds', {}],
     ['secret_refused', { position: 1 }],
+    ['secret_failing', { position: 1 }],
     ['requests_total', { caller: 'app', code: 200 }],
     ['requests_total', { caller: 'app', code: 503 }],
   ];
@@ -50,6 +60,26 @@ test('known series exist at zero before anything has happened', async () => {
       name,
       0,
     ]);
+});
+
+test('a secret whose failure is no refusal shows as failing, and a small budget as a warning', async () => {
+  const issuer = createServer(async (request, response) => {
+    const isRight = new URLSearchParams(await text(request)).get('client_secret') === 'right';
+    const reply = isRight ? { access_token: 'a', expires_in: 60 } : { errors: [{ message: 'no' }] };
+    response.end(JSON.stringify(reply));
+  });
+  const tokenUrl = `http://127.0.0.1:${await listen(issuer)}/token`;
+  const credential = {
+    tokenUrl,
+    clientId: 'a',
+    auth: 'client_secret_post',
+    secrets: ['typo', 'right'],
+  };
+  const broker = await startBroker({ config: { credentials: { default: credential } } });
+  await until(() => broker.metric('secret_failing', { position: 1 }));
+  expect(await broker.metric('secret_failing', { position: 2 })).toBe(0);
+  expect(await broker.metric('secret_refused')).toBe(0);
+  expect(await broker.metric('credential_warnings')).toBe(1);
 });
 
 test('text from requests makes no series', async () => {

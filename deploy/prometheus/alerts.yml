@@ -31,15 +31,28 @@ groups:
 
       # More than twice the expected attempts, plus four. Not increase(): the fleet's highest total
       # dips when the replica that is ahead goes away, and increase() would count it all again.
+      # Credentials that share an account report one total, so they make one alert, as "a+b".
+      # An older release has neither credential_info nor the account's interval; "or" covers for it.
       - alert: TokenBrokerMintingTooFast
         expr: |
-          max by (job, credential) (token_broker_fleet_mint_attempts_total)
-            - min_over_time(max by (job, credential) (token_broker_fleet_mint_attempts_total)[30m:15s])
-          > 4 + 2 * (
-            1800 / min by (job, credential) (token_broker_mint_interval_seconds)
-            or 0 * max by (job, credential) (token_broker_mint_budget_burst)
-          )
-          unless min by (job, credential) (token_broker_credential_paused) == 1
+          max by (job, credential) (label_replace(max by (job, credentials) (
+            (
+              max by (job, credential) (token_broker_fleet_mint_attempts_total)
+                - min_over_time(max by (job, credential) (token_broker_fleet_mint_attempts_total)[30m:15s])
+              > 4 + 2 * (
+                1800 / min by (job, credential) (
+                  token_broker_account_mint_interval_seconds or token_broker_mint_interval_seconds
+                )
+                or 0 * max by (job, credential) (token_broker_mint_budget_burst)
+              )
+              unless min by (job, credential) (token_broker_credential_paused) == 1
+            )
+            * on (job, credential) group_right () group by (job, credential, credentials) (
+              token_broker_credential_info
+              or on (job, credential)
+              label_replace(token_broker_fleet_mint_attempts_total, "credentials", "$1", "credential", "(.+)")
+            )
+          ), "credential", "$1", "credentials", "(.+)"))
         for: 1m
         labels:
           severity: warning
@@ -47,8 +60,9 @@ groups:
           summary: '{{ $value }} attempts for {{ $labels.credential }} in 30 minutes risk a lockout.'
           runbook: docs/monitoring.md#tokenbrokermintingtoofast
 
+      # Some issuers answer a wrong secret as they would an outage; it then shows as failing.
       - alert: TokenBrokerSecretRefused
-        expr: max by (job, credential, position) (token_broker_secret_refused) == 1
+        expr: max by (job, credential, position) (token_broker_secret_refused == 1 or token_broker_secret_failing == 1)
         for: 1m
         labels:
           severity: warning

@@ -4,11 +4,16 @@ import { callers, health, issuer } from './details';
 import { glance } from './glance';
 import { DATA_SOURCE } from './panels';
 import { ofFleet } from './promql';
+import { proxy } from './proxy';
 
-const valuesOf = (label: string, metric: string): board.QueryVariableBuilder =>
-  new board.QueryVariableBuilder(label)
+// A fleet that has been down for the whole range has no metrics of its own, but still has `up`.
+const FLEETS =
+  'group by (job) (last_over_time(token_broker_build_info[$__range]) or last_over_time(up{job=~"(.+/)?token-broker"}[$__range]))';
+
+const variable = (name: string, query: string): board.QueryVariableBuilder =>
+  new board.QueryVariableBuilder(name)
     .datasource(DATA_SOURCE)
-    .query(`label_values(${metric}, ${label})`)
+    .query(query)
     .refresh(board.VariableRefresh.OnTimeRangeChanged)
     .sort(board.VariableSort.AlphabeticalAsc);
 
@@ -23,9 +28,9 @@ const builder = new board.DashboardBuilder('Token broker')
   .withVariable(
     new board.DatasourceVariableBuilder('datasource').label('Data source').type('prometheus'),
   )
-  .withVariable(valuesOf('job', 'token_broker_build_info').label('Fleet'))
+  .withVariable(variable('job', `query_result(${FLEETS})`).regex('/job="([^"]+)"/').label('Fleet'))
   .withVariable(
-    valuesOf('credential', ofFleet('mint_budget_burst'))
+    variable('credential', `label_values(${ofFleet('mint_budget_burst')}, credential)`)
       .label('Credential')
       .multi(true)
       .includeAll(true)
@@ -37,6 +42,7 @@ const rows = {
   'At a glance': glance,
   'The issuer': issuer,
   Callers: callers,
+  'The proxy': proxy,
   'Replicas, store and settings': health,
 };
 let id = 0;

@@ -1,11 +1,9 @@
 // The rows below the first, in the order in which on-call looks for a cause.
 import { LineInterpolation, VisibilityMode } from '@grafana/grafana-foundation-sdk/common';
 import { bars, fixedColour, lines, stat, states } from './panels';
-import { eventsPerBar, ofCredential, ofFleet } from './promql';
+import { byAccount, eventsPerBar, lowest, ofCredential, ofFleet, perSecond } from './promql';
 
 const attempts = (matcher: string): string => ofCredential('mint_attempts_total', matcher);
-const perSecond = (counter: string, by: string): string =>
-  `sum by (${by}) (rate(${counter}[$__rate_interval]))`;
 const latency = (quantile: number): string =>
   `histogram_quantile(${quantile}, ${perSecond(ofFleet('request_duration_seconds_bucket'), 'le')})`;
 const durations = (part: string): string =>
@@ -48,19 +46,31 @@ export const issuer = [
     {
       title: 'Secrets',
       description:
-        "The issuer's last word on each secret, by its place in the list. A refusal shows also while a fallback works.",
-      width: 12,
+        "The issuer's last word on each secret, by its place in the list. A refusal shows also while a fallback works. Failing: not refused, but its attempts fail although others work.",
+      width: 8,
       queries: {
-        '{{credential}}, secret {{position}}': `max by (credential, position) (${ofCredential('secret_refused')})`,
+        '{{credential}}, secret {{position}}': `max by (credential, position) (2 * (${ofCredential('secret_refused')} == 1) or ${ofCredential('secret_failing')} or ${ofCredential('secret_refused')})`,
       },
     },
-    { 'Not refused': 'green', Refused: 'red' },
+    { 'Not refused': 'green', Failing: 'orange', Refused: 'red' },
+  ),
+  states(
+    {
+      title: 'Warnings',
+      description:
+        'The status has their text: a budget too small for the tokens, or a scope that was not granted in full.',
+      width: 8,
+      queries: {
+        '{{credential}}': `max by (credential) (${ofCredential('credential_warnings')} > bool 0)`,
+      },
+    },
+    { None: 'green', Warning: 'orange' },
   ),
   lines({
     title: 'Budget',
     description: 'Every attempt takes one, failed or not. At zero, attempts wait for the refill.',
-    width: 12,
-    queries: { '{{credential}}': `min by (credential) (${ofCredential('mint_budget_remaining')})` },
+    width: 8,
+    queries: { '{{credentials}}': byAccount('min', lowest('mint_budget_remaining')) },
   })
     .height(6)
     .decimals(0)
@@ -101,6 +111,20 @@ export const callers = [
     unit: 's',
     queries: { median: latency(0.5), '99th percentile': latency(0.99) },
   }),
+  bars({
+    title: "Who still uses the issuer's login",
+    description:
+      "Requests that proved themselves with the issuer's own id and secret. Once its bars have ended, that caller's services have all moved to keys: remove its loginOf, and rotate the secret.",
+    width: 24,
+    queries: {
+      '{{caller}} for {{credential}}': eventsPerBar(
+        ofCredential('issuer_logins_total'),
+        'caller, credential',
+      ),
+    },
+  })
+    .height(6)
+    .noValue('No caller has loginOf'),
 ];
 
 export const health = [

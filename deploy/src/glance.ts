@@ -1,27 +1,31 @@
 // The dashboard's first row: all that on-call needs when nothing is wrong.
 import * as common from '@grafana/grafana-foundation-sdk/common';
 import { colours, fixedColour, lines, stat, words } from './panels';
-import { fleetAttempts, ofCredential } from './promql';
+import { byAccount, fleetAttempts, lowest, ofCredential } from './promql';
 
-const lowest = (name: string): string => `min by (credential) (${ofCredential(name)})`;
-
+const mintInterval = `min by (credential) (${ofCredential('account_mint_interval_seconds')} or ${ofCredential('mint_interval_seconds')})`;
+const allowed = `${lowest('mint_budget_burst')} + 3600 / ${lowest('mint_budget_refill_seconds')}`;
 const refreshRate = {
-  '{{credential}}: last hour': fleetAttempts('1h'),
-  '{{credential}}: expected': `3600 / ${lowest('mint_interval_seconds')}`,
-  '{{credential}}: budget': `${lowest('mint_budget_burst')} + 3600 / ${lowest('mint_budget_refill_seconds')}`,
+  '{{credentials}}: last hour': byAccount('max', fleetAttempts('1h')),
+  '{{credentials}}: expected': byAccount('max', `3600 / ${mintInterval}`),
+  '{{credentials}}: budget': byAccount('min', allowed),
 };
 const timeLeft = {
   '{{credential}}': `clamp_min(${lowest('token_expiry_timestamp_seconds')} - time(), 0)`,
 };
 const served = `sum by (credential) (increase(${ofCredential('requests_total', 'code="200"')}[6h]))`;
 const firing = 'ALERTS{alertname=~"TokenBroker.+", alertstate="firing", job=~"$job|"}';
+const named = `label_replace(${firing}, "alert", "$1", "alertname", "TokenBroker(.+)")`;
+// Without a rule's help: where no broker has run for long, $job is empty and matches no alert.
+const down = 'label_replace(absent(up{job="$job"} == 1), "alert", "Down", "", "")';
+const none = 'label_replace(vector(0), "alert", "None firing", "", "")';
 const dashed = { id: 'custom.lineStyle', value: { fill: 'dash', dash: [10, 10] } };
 
 export const glance = [
   stat({
     title: 'Refresh rate, per hour',
     description:
-      "The whole fleet's calls to the issuer in the last hour, failed ones included; what the token's lifetime calls for; and the most that the budget allows. With 35-minute tokens, 1 or 2 is healthy.",
+      "Each account's calls to the issuer in the last hour, failed ones included; what its tokens' lifetimes call for; and the most that the budget allows. With 35-minute tokens, 1 or 2 for each scope is healthy. Credentials that share an account are shown once, as a+b.",
     width: 9,
     queries: refreshRate,
   })
@@ -43,14 +47,16 @@ export const glance = [
     description:
       'Attempts that could be made now. Orange is half of the default burst or less, where reports and rotations no longer cause a mint.',
     width: 5,
-    queries: { '{{credential}}': lowest('mint_budget_remaining') },
+    queries: { '{{credentials}}': byAccount('min', lowest('mint_budget_remaining')) },
   }).thresholds(colours('red', { orange: 1, green: 6 })),
   stat({
     title: 'Requests served per mint',
     description:
       'Tokens handed to callers for each call to the issuer, over six hours. Callers that cache their token lower it.',
     width: 5,
-    queries: { '{{credential}}': `${served} / clamp_min(${fleetAttempts('6h')}, 1)` },
+    queries: {
+      '{{credentials}}': `${byAccount('sum', served)} / clamp_min(${byAccount('max', fleetAttempts('6h'))}, 1)`,
+    },
   }).decimals(0),
 
   lines({
@@ -81,10 +87,11 @@ export const glance = [
   }).fillOpacity(15),
   stat({
     title: 'Alerts',
-    description: "This fleet's firing alerts. Each has a runbook entry in docs/monitoring.md.",
+    description:
+      "This fleet's firing alerts, and Down as soon as no replica can be scraped. Each has a runbook entry in docs/monitoring.md.",
     width: 4,
     queries: {
-      '{{alert}}': `max by (alert) (label_replace(${firing}, "alert", "$1", "alertname", "TokenBroker(.+)")) or on () label_replace(vector(0), "alert", "None firing", "", "")`,
+      '{{alert}}': `max by (alert) (${named} or ${down}) or on () ${none}`,
     },
   })
     .height(8)

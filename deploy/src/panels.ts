@@ -99,6 +99,7 @@ export const states = (panel: Panel, names: Record<string, string>): Timeline =>
   fill(new Timeline(), panel)
     .height(6)
     .mergeValues(true)
+    .disablePagination()
     .showValue(common.VisibilityMode.Auto)
     .legend(legend().showLegend(false))
     .colorScheme(new board.FieldColorBuilder().mode(board.FieldColorModeId.Fixed))

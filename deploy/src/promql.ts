@@ -16,10 +16,26 @@ export const ofCredential = (name: string, ...matchers: string[]): string =>
 export function fleetAttempts(window: string): string {
   const metric = ofCredential('fleet_mint_attempts_total');
   const total = `max by (credential) (${metric})`;
-  const lowest = `min_over_time(${total}[${window}:])`;
-  const isNew = `${lowest} == 1 unless on (credential) ${metric} offset ${window}`;
-  return `${total} - (0 * (${isNew}) or ${lowest})`;
+  const least = `min_over_time(${total}[${window}:])`;
+  const isNew = `${least} == 1 unless on (credential) ${metric} offset ${window}`;
+  return `${total} - (0 * (${isNew}) or ${least})`;
 }
+
+/**
+ * Turns series by credential into series by account, with the label `credentials`, as in
+ * "jobs+resumes". A credential without `credential_info`, which an older release lacks,
+ * stands for itself.
+ */
+export function byAccount(aggregate: 'min' | 'max' | 'sum', byCredential: string): string {
+  const alone = `label_replace(${ofFleet('mint_budget_burst')}, "credentials", "$1", "credential", "(.+)")`;
+  const names = `group by (credential, credentials) (${ofFleet('credential_info')} or on (credential) ${alone})`;
+  return `${aggregate} by (credentials) ((${byCredential}) * on (credential) group_right () ${names})`;
+}
+
+export const lowest = (name: string): string => `min by (credential) (${ofCredential(name)})`;
+
+export const perSecond = (counter: string, by: string): string =>
+  `sum by (${by}) (rate(${counter}[$__rate_interval]))`;
 
 /** The events of each bar. Of a replica that has just started, all that it has counted. */
 export function eventsPerBar(counter: string, by: string): string {

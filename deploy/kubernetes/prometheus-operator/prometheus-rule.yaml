@@ -31,13 +31,24 @@ spec:
             runbook: docs/monitoring.md#tokenbrokerrefreshoverdue
         - alert: TokenBrokerMintingTooFast
           expr: |
-            max by (job, credential) (token_broker_fleet_mint_attempts_total)
-              - min_over_time(max by (job, credential) (token_broker_fleet_mint_attempts_total)[30m:15s])
-            > 4 + 2 * (
-              1800 / min by (job, credential) (token_broker_mint_interval_seconds)
-              or 0 * max by (job, credential) (token_broker_mint_budget_burst)
-            )
-            unless min by (job, credential) (token_broker_credential_paused) == 1
+            max by (job, credential) (label_replace(max by (job, credentials) (
+              (
+                max by (job, credential) (token_broker_fleet_mint_attempts_total)
+                  - min_over_time(max by (job, credential) (token_broker_fleet_mint_attempts_total)[30m:15s])
+                > 4 + 2 * (
+                  1800 / min by (job, credential) (
+                    token_broker_account_mint_interval_seconds or token_broker_mint_interval_seconds
+                  )
+                  or 0 * max by (job, credential) (token_broker_mint_budget_burst)
+                )
+                unless min by (job, credential) (token_broker_credential_paused) == 1
+              )
+              * on (job, credential) group_right () group by (job, credential, credentials) (
+                token_broker_credential_info
+                or on (job, credential)
+                label_replace(token_broker_fleet_mint_attempts_total, "credentials", "$1", "credential", "(.+)")
+              )
+            ), "credential", "$1", "credentials", "(.+)"))
           for: 1m
           labels:
             severity: warning
@@ -45,7 +56,7 @@ spec:
             summary: '{{ $value }} attempts for {{ $labels.credential }} in 30 minutes risk a lockout.'
             runbook: docs/monitoring.md#tokenbrokermintingtoofast
         - alert: TokenBrokerSecretRefused
-          expr: max by (job, credential, position) (token_broker_secret_refused) == 1
+          expr: max by (job, credential, position) (token_broker_secret_refused == 1 or token_broker_secret_failing == 1)
           for: 1m
           labels:
             severity: warning

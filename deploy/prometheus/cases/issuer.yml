@@ -126,6 +126,22 @@ tests:
               summary: The issuer refuses secret 1 of default.
               runbook: docs/monitoring.md#tokenbrokersecretrefused
 
+  - name: so does one that fails without a refusal
+    interval: 15s
+    input_series:
+      - series: token_broker_secret_refused{job="token-broker", instance="a", credential="default", position="2"}
+        values: 0x11
+      - series: token_broker_secret_failing{job="token-broker", instance="a", credential="default", position="2"}
+        values: 0 1x10
+    alert_rule_test:
+      - alertname: TokenBrokerSecretRefused
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: { job: token-broker, credential: default, position: 2, severity: warning }
+            exp_annotations:
+              summary: The issuer refuses secret 2 of default.
+              runbook: docs/monitoring.md#tokenbrokersecretrefused
+
   - name: a refusal that a retry clears is quiet
     interval: 15s
     input_series:

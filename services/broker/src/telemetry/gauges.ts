@@ -14,6 +14,18 @@ type Sample = [labels: Record<string, string | number>, value: number | undefine
 const timestamp = (inMs: number | undefined): number =>
   inMs === undefined ? 0 : Math.round((Date.now() + inMs) / 1000);
 
+/** `credentials` names the account for people: all who share it here, as in "jobs+resumes". */
+function accountsOf({ statuses }: Snapshot): Sample[] {
+  const sharers = new Map<string, string[]>();
+  for (const [credential, { account }] of statuses) {
+    sharers.set(account, [...(sharers.get(account) ?? []), credential].sort());
+  }
+  return statuses.map(([credential, { account }]) => [
+    { credential, account, credentials: sharers.get(account)?.join('+') ?? credential },
+    1,
+  ]);
+}
+
 /** Returns the function that sets them all from one snapshot. A sample without a value is left out. */
 export function registerGauges(registry: Registry): (snapshot: Snapshot) => void {
   const setters: ((snapshot: Snapshot) => void)[] = [];
@@ -38,11 +50,24 @@ export function registerGauges(registry: Registry): (snapshot: Snapshot) => void
     define(name, help, ['credential'], ({ statuses }) =>
       statuses.map(([credential, status]) => [{ credential }, read(status)]),
     );
+  const eachSecret = (wanted: 'refused' | 'failing', help: string): void =>
+    define(
+      `secret_${wanted}`,
+      `${help} Positions count from 1.`,
+      ['credential', 'position'],
+      ({ statuses }) =>
+        statuses.flatMap(([credential, { secrets }]) =>
+          secrets.map(({ verdict }, index): Sample => [
+            { credential, position: index + 1 },
+            Number(verdict === wanted),
+          ]),
+        ),
+    );
 
   // Absent until the record has been read: a jump from 0 to the fleet's total would look like mints.
   each(
     'fleet_mint_attempts_total',
-    "The whole fleet's calls to the issuer, from the shared record. Aggregate with max.",
+    "The account's calls to the issuer, from the shared record. Aggregate with max, also over credentials that share the account.",
     (status) => status.totalAttempts,
   );
   each('mint_budget_remaining', 'Attempts that could be made now.', (s) => s.budget.remaining);
@@ -57,6 +82,18 @@ export function registerGauges(registry: Registry): (snapshot: Snapshot) => void
     "Time between a healthy fleet's mints, for the last token's lifetime. Absent before the first token.",
     (s) => s.mintIntervalMs && s.mintIntervalMs / 1000,
   );
+  each(
+    'account_mint_interval_seconds',
+    "Time between a healthy account's mints, over all of its tokens in every fleet. Absent before the first token.",
+    (s) => s.accountMintIntervalMs && s.accountMintIntervalMs / 1000,
+  );
+  define(
+    'credential_info',
+    'Always 1. Credentials with the same account share its budget and its attempts.',
+    ['credential', 'account', 'credentials'],
+    accountsOf,
+  );
+  each('credential_warnings', 'How many warnings the status has.', (s) => s.warnings.length);
   each('token_expiry_timestamp_seconds', 'Expiry of the token being served; 0 with none.', (s) =>
     timestamp(s.token?.expiresInMs),
   );
@@ -66,18 +103,8 @@ export function registerGauges(registry: Registry): (snapshot: Snapshot) => void
     (s) => timestamp(s.token?.refreshInMs),
   );
   each('credential_paused', '1 while the credential is paused.', (s) => Number(s.paused));
-  define(
-    'secret_refused',
-    "1 while the issuer's last word on this secret is a refusal. Positions count from 1.",
-    ['credential', 'position'],
-    ({ statuses }) =>
-      statuses.flatMap(([credential, { secrets }]) =>
-        secrets.map(({ verdict }, index): Sample => [
-          { credential, position: index + 1 },
-          Number(verdict === 'refused'),
-        ]),
-      ),
-  );
+  eachSecret('refused', "1 while the issuer's last word on this secret is a refusal.");
+  eachSecret('failing', '1 while this secret is not refused, but fails although others work.');
   single('store_up', '1 while the store can be read and written.', ({ statuses }) =>
     statuses.every(([, status]) => status.store.up),
   );
