@@ -49,7 +49,7 @@ export function readDocument(file: FileText, name: string): Document {
     lineCounter,
   });
   // The parser stumbles over these only many lines later.
-  const foreign = /^[ \t]*(\/\/|\/\*|```)/m.exec(text);
+  const foreign = /^[ \t]*(\/[/*]\s|```)/m.exec(text);
   if (foreign && document.errors.length > 0) return report(foreign.index, NOT_YAML);
   for (const { code, pos } of [...document.errors, ...document.warnings]) {
     report(pos[0], ADVICE[code] ?? GENERAL_ADVICE);
