@@ -7,14 +7,13 @@ import {
   TOKEN_URLS,
   type TokenRequest,
 } from '@token-broker/issuer';
+import { MAX_SLOTS } from '@token-broker/keeper';
 import { within, type Report } from '../problems';
 import type { CredentialSettings } from '../settings';
 import type { Parts } from '../shape/check';
 import { isOneLine, NOT_ONE_LINE } from '../shape/secret-fields';
 import type { Config } from '../shape/schema';
 import { urlProblem } from './url';
-
-const MAX_SLOTS = 16;
 
 type Entry = Config['credentials'][string];
 

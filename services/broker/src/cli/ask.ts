@@ -58,12 +58,18 @@ function row({ name, state, token, waiting, budget, secrets }: CredentialReport)
 function troubles(credential: CredentialReport): string[] {
   const { name, secrets, attempts, warnings = [] } = credential;
   const [last] = attempts;
-  const refused = secrets.filter(({ verdict }) => verdict === 'refused');
+  const faulty = secrets.filter(({ verdict }) => verdict === 'refused' || verdict === 'failing');
+  const ofSecrets = faulty.map(({ position, verdict, detail }) => {
+    const trouble = verdict === 'refused' ? 'was refused' : 'is failing';
+    return `${name}: secret ${position} ${trouble}: ${detail}`;
+  });
+  const isNews =
+    last?.detail &&
+    last.outcome !== 'refused' &&
+    !faulty.some(({ detail }) => detail === last.detail);
   return [
-    ...refused.map(({ position, detail }) => `${name}: secret ${position} was refused: ${detail}`),
-    ...(last?.detail && last.outcome !== 'refused'
-      ? [`${name}: last attempt: ${last.detail}`]
-      : []),
+    ...ofSecrets,
+    ...(isNews ? [`${name}: last attempt: ${last.detail}`] : []),
     ...warnings.map((warning) => `${name}: ${warning}`),
   ];
 }
