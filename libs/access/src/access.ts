@@ -96,6 +96,13 @@ export class Access {
       const error = grant.status === 403 ? 'unauthorized_client' : 'invalid_request';
       return { ...grant, status: 400, error };
     }
-    return { ...grant, dialect: caller.dialect, sentAssertion: request.assertion !== undefined };
+    // Field by field: in Node 20 a spread here costs more than the check of a key.
+    return {
+      caller: grant.caller,
+      credential: grant.credential,
+      scope: grant.scope,
+      dialect: caller.dialect,
+      sentAssertion: request.assertion !== undefined,
+    };
   }
 }

@@ -27,17 +27,22 @@ let token;
 beforeAll(async () => {
   issuer = await startIssuer();
   // The sandbox takes no scope, as CareerBuilder takes none.
-  const scoped = createServer((_request, response) =>
-    response.end('{"access_token":"scoped-token","expires_in":600}'),
+  const narrowed = '{"access_token":"narrow-token","expires_in":600,"scope":"jobs:read"}';
+  const scoped = createServer(({ url }, response) =>
+    response.end(url === '/token' ? '{"access_token":"scoped-token","expires_in":600}' : narrowed),
   );
   const tokenUrl = `http://127.0.0.1:${await listen(scoped)}/token`;
   const credentials = {
     default: credentialFor(issuer),
     scoped: credentialFor(issuer, { tokenUrl, scope: 'jobs:read' }),
+    narrowed: credentialFor(issuer, {
+      tokenUrl: `${tokenUrl}/narrow`,
+      scope: 'jobs:read jobs:write',
+    }),
     paused: credentialFor(issuer, { clientId: 'resting', paused: true }),
   };
   const callers = {
-    'jobs-api': { keys: [KEY] },
+    'jobs-api': { keys: [KEY], admin: true },
     other: { keys: [OTHER_KEY], credentials: ['default'] },
   };
   broker = await startBroker({ config: { credentials, callers }, key: OTHER_KEY });
@@ -135,6 +140,19 @@ test("the reply names the credential's scope, whichever was asked for", async ()
 
 test('a scope picks the credential that has it', async () => {
   expect((await post({ body: `${GRANT}&scope=jobs:read` })).body.access_token).toBe('scoped-token');
+});
+
+test('the reply names the scope as it was granted, and the status warns where that is less', async () => {
+  const { body } = await post({ body: `${GRANT}&scope=jobs:write+jobs:read` });
+  expect(body).toMatchObject({ access_token: 'narrow-token', scope: 'jobs:read' });
+
+  const status = (Accept) =>
+    broker.request('/status', { headers: { Authorization: `Bearer ${KEY}`, Accept } });
+  const { credentials } = (await status('application/json')).body;
+  expect(credentials.filter(({ warnings }) => warnings.length > 0)).toMatchObject([
+    { name: 'narrowed', warnings: [expect.stringContaining('jobs:write')] },
+  ]);
+  expect((await status('text/html')).text).toMatch(/notice warn">[^<]*jobs:write/);
 });
 
 const other = basic('other', OTHER_KEY);

@@ -1,12 +1,30 @@
 // POST /oauth/token: for a caller that takes the broker for its issuer.
 import { readOAuthRequest, type OAuthGrant } from '@token-broker/access';
-import { sendJson } from '../http/reply';
+import { JSON_TYPE, send } from '../http/reply';
 import type { Handler, Route } from '../http/router';
 import type { Metrics } from '../telemetry/metrics';
 import type { Authorize, Gate, Pass } from './gate';
-import { answer, tokenFields } from './token-reply';
+import { answer, jsonBody, type TokenFields } from './token-reply';
 
 const HEADERS = { Pragma: 'no-cache' };
+
+/** As CareerBuilder gives it. Some of its clients read the top level, and some only `data`. */
+const dataOf = ({ access_token, expires_in }: TokenFields): object => ({
+  access_token,
+  token_type: 'bearer',
+  expires_in: String(expires_in),
+});
+const standardBody = jsonBody((fields, scope) => ({ ...fields, scope }));
+const standardBodyWithData = jsonBody((fields, scope) => ({
+  ...fields,
+  scope,
+  data: dataOf(fields),
+}));
+const careerBuilderBody = jsonBody((fields, scope) => ({
+  ...dataOf(fields),
+  scope,
+  data: dataOf(fields),
+}));
 
 export function oauthRoutes(
   gate: Gate,
@@ -30,19 +48,13 @@ export function oauthRoutes(
       return access.toOAuthToken(login, request, url);
     };
     const reply = (pass: Pass<OAuthGrant>): void =>
-      sendJson(response, 200, oauthReply(pass), HEADERS);
+      send(response, 200, JSON_TYPE, oauthBody(pass), HEADERS);
     return answer(response, metrics, () => gate.obtain(authorize), reply);
   };
   return [{ method: 'POST', path: '/oauth/token', handle, readsBody: true, isHot: true }];
 }
 
-/** Some of CareerBuilder's clients read the top level, some only `data`; one needs the text. */
-function oauthReply({ token, grant }: Pass<OAuthGrant>): object {
-  const fields = tokenFields(token);
-  const scope = grant.scope;
-  if (grant.dialect === 'standard' && !grant.sentAssertion) return { ...fields, scope };
-
-  const { access_token, expires_in } = fields;
-  const data = { access_token, token_type: 'bearer', expires_in: String(expires_in) };
-  return { ...(grant.dialect === 'standard' ? fields : data), scope, data };
+function oauthBody(pass: Pass<OAuthGrant>): string {
+  if (pass.grant.dialect === 'careerbuilder') return careerBuilderBody(pass);
+  return pass.grant.sentAssertion ? standardBodyWithData(pass) : standardBody(pass);
 }

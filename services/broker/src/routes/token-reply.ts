@@ -8,7 +8,7 @@ import type { Admission, Pass } from './gate';
 
 const MAX_REFRESH_IN_SECONDS = 60;
 
-interface TokenFields {
+export interface TokenFields {
   access_token: string;
   token_type: 'Bearer';
   expires_in: number;
@@ -28,20 +28,25 @@ export function tokenFields({ value, expiresInMs, refreshInMs }: Token): TokenFi
   };
 }
 
-const lastBodies = new WeakMap<Keeper, TokenFields & { body: string }>();
-
-/** The fields as JSON. They change only once a second, so the text is made only then. */
-export function tokenBody({ token, keeper }: Pass): string {
-  const fields = tokenFields(token);
-  const last = lastBodies.get(keeper);
-  const isSame =
-    last?.access_token === fields.access_token &&
-    last.expires_in === fields.expires_in &&
-    last.refresh_in === fields.refresh_in;
-  if (isSame) return last.body;
-  const body = JSON.stringify(fields);
-  lastBodies.set(keeper, { ...fields, body });
-  return body;
+/** Gives a reply in this form as JSON. It changes only once a second, so the text is made only then. */
+export function jsonBody(
+  form: (fields: TokenFields, scope: string | undefined) => object,
+): (pass: Pass) => string {
+  const lastBodies = new WeakMap<Keeper, { fields: TokenFields; scope?: string; body: string }>();
+  return ({ token, keeper, grant }) => {
+    const fields = tokenFields(token);
+    const scope = token.scope ?? grant.scope;
+    const last = lastBodies.get(keeper);
+    const isSame =
+      last?.fields.access_token === fields.access_token &&
+      last.fields.expires_in === fields.expires_in &&
+      last.fields.refresh_in === fields.refresh_in &&
+      last.scope === scope;
+    if (isSame) return last.body;
+    const body = JSON.stringify(form(fields, scope));
+    lastBodies.set(keeper, { fields, scope, body });
+    return body;
+  };
 }
 
 /**

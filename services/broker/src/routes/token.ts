@@ -6,7 +6,9 @@ import { JSON_TYPE, send, sendJson, TEXT_TYPE } from '../http/reply';
 import type { Handler, Route } from '../http/router';
 import type { Metrics } from '../telemetry/metrics';
 import type { Authorize, Gate, Pass } from './gate';
-import { answer, tokenBody, tokenFields } from './token-reply';
+import { answer, jsonBody, tokenFields } from './token-reply';
+
+const tokenBody = jsonBody((fields) => fields);
 
 export function tokenRoutes(gate: Gate, metrics: Pick<Metrics, 'countRequest'>): Route[] {
   const get: Handler = (request, response) => {

@@ -120,7 +120,7 @@ function credentialReport({ name, request }: CredentialSettings, status: Status)
       at: ageMs === undefined ? undefined : ago(ageMs),
       detail,
     })),
-    warnings: [],
+    warnings: status.warnings,
     total_attempts: status.totalAttempts ?? null,
     attempts: status.attempts.map(({ ageMs, durationMs, ...attempt }) => ({
       at: ago(ageMs),
