@@ -1,6 +1,8 @@
 import { hash } from 'node:crypto';
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { createServer } from 'node:http';
 import { join } from 'node:path';
+import { text } from 'node:stream/consumers';
 import Ajv from 'ajv/dist/2020';
 import { OUTCOMES, REASONS, TRIGGERS } from '@token-broker/keeper';
 import { SANDBOX_DEFAULTS } from '@token-broker/sandbox';
@@ -8,6 +10,7 @@ import {
   credentialFor,
   envFor,
   freePort,
+  listen,
   ROOT,
   run,
   startBroker,
@@ -30,11 +33,20 @@ let description;
 let configFile;
 beforeAll(async () => {
   const [issuer, hanging] = [await startIssuer(), await startIssuer({ fault: 'hang' })];
+  const picky = createServer(async (request, response) => {
+    const isTypo = (await text(request)).includes('typo');
+    response.end(JSON.stringify(isTypo ? { errors: [] } : { access_token: 'a', expires_in: 600 }));
+  });
   const credentials = {
     default: credentialFor(issuer),
     refused: credentialFor(issuer, { clientId: 'nobody' }),
     paused: credentialFor(issuer, { clientId: 'resting', paused: true }),
     hangs: credentialFor(hanging, { timeoutSeconds: 60 }),
+    mistyped: credentialFor(issuer, {
+      tokenUrl: `http://127.0.0.1:${await listen(picky)}`,
+      auth: 'client_secret_post',
+      secrets: ['typo', 'right'],
+    }),
   };
   const callers = {
     admin: { keys: [ADMIN], admin: true },
@@ -50,6 +62,7 @@ beforeAll(async () => {
   configFile = join(cwd, 'broker.yaml');
   broker = await startBroker({ cwd, env: { BROKER_CONFIG: configFile }, key: ADMIN });
   await until(() => hanging.stats().attempts > 0 && broker.token());
+  await until(() => broker.token('mistyped'));
   description = (await broker.request('/openapi.json')).body;
 });
 
@@ -230,6 +243,7 @@ test('every described reply occurs, and is as described', async () => {
       { state: 'no_token', secrets: [{ verdict: 'refused' }] },
       { waiting: { reason: 'paused' } },
       { attempts: [{ outcome: 'in_flight' }] },
+      { state: 'degraded', secrets: [{ verdict: 'failing' }, { verdict: 'accepted' }] },
     ],
   });
 

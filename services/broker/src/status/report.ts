@@ -27,7 +27,7 @@ export interface CredentialReport {
   name: string;
   token_url: string;
   client_id: string;
-  /** `degraded`: a token is served, but a secret is refused or the refresh is overdue. */
+  /** `degraded`: a token is served, but a secret is refused or failing, or the refresh is overdue. */
   state: 'ok' | 'degraded' | 'paused' | 'no_token';
   token: { expires_in: number; refresh_in: number; lifetime: number } | null;
   waiting: { reason: Reason; retry_in?: number } | null;
@@ -89,7 +89,8 @@ function stateOf({ token, paused, waiting, secrets }: Status): CredentialReport[
   if (!token) return 'no_token';
   if (paused) return 'paused';
   const isHeldUp = waiting !== undefined && waiting.reason !== 'mint_in_progress';
-  return isHeldUp || secrets.some(({ verdict }) => verdict === 'refused') ? 'degraded' : 'ok';
+  const hasBadSecret = secrets.some(({ verdict }) => ['refused', 'failing'].includes(verdict));
+  return isHeldUp || hasBadSecret ? 'degraded' : 'ok';
 }
 
 function credentialReport({ name, request }: CredentialSettings, status: Status): CredentialReport {

@@ -3,11 +3,12 @@ import { OUTCOMES, TRIGGERS, type KeeperEvent } from '@token-broker/keeper';
 import type { Caller } from '@token-broker/settings';
 import { registerGauges, type Snapshot } from './gauges';
 import { IssuerLogins } from './issuer-logins';
+import { Durations, registerHistogram, RequestCounter } from './plain-metrics';
 import { ProxyMetrics } from './proxy-metrics';
-import { RequestMetrics } from './request-metrics';
 
 /** The label of a request that named no known caller or credential. No name can be this. */
 const NONE = '-';
+const REQUEST_BUCKETS_SECONDS = [0.0001, 0.00025, 0.001, 0.005, 0.025, 0.1, 0.5, 2.5, 10];
 const LEASE_OUTCOMES = ['won', 'held', 'error'] as const;
 const REPORT_OUTCOMES = ['replaced', 'kept', 'stale'] as const;
 
@@ -19,7 +20,12 @@ export class Metrics {
   readonly proxy: ProxyMetrics = new ProxyMetrics(this.registry);
 
   private readonly setGauges = registerGauges(this.registry);
-  private readonly requests = new RequestMetrics(this.registry);
+  private readonly requests = new RequestCounter(this.registry, {
+    name: 'token_broker_requests_total',
+    help: 'Requests for a token, by configured names; "-" where the request had none that is known.',
+    label: 'credential',
+  });
+  private readonly requestDurations = new Durations(REQUEST_BUCKETS_SECONDS);
   private readonly attempts = this.counter(
     'mint_attempts_total',
     "This replica's calls to the issuer.",
@@ -50,6 +56,11 @@ export class Metrics {
   private readonly started = new Set<string>();
 
   constructor(private readonly snapshot: () => Snapshot) {
+    const description = {
+      name: 'token_broker_request_duration_seconds',
+      help: 'How long requests for a token took inside the broker, waits for a mint included.',
+    };
+    registerHistogram(this.registry, description, () => [this.requestDurations]);
     collectDefaultMetrics({ register: this.registry });
     // Gauges with a counter's name, which `promtool check metrics` refuses.
     for (const name of ['handles', 'requests', 'resources']) {
@@ -89,7 +100,7 @@ export class Metrics {
   /** `startedMs` is from `performance.now()`. */
   countRequest(code: number, startedMs: number, credential = NONE, caller = NONE): void {
     this.requests.add(credential, caller, code, 1);
-    this.requests.observe((performance.now() - startedMs) / 1000);
+    this.requestDurations.observe((performance.now() - startedMs) / 1000);
   }
 
   countReport(credential: string, caller: string, outcome: (typeof REPORT_OUTCOMES)[number]): void {
