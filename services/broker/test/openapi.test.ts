@@ -212,7 +212,7 @@ test('every described reply occurs, and is as described', async () => {
   await hold(413, 'POST /oauth/token', huge);
   await hold(503, 'POST /oauth/token?credential=paused', grant(ADMIN));
 
-  for (const path of ['/healthz', '/readyz', '/metrics', '/openapi.json']) {
+  for (const path of ['/healthz', '/metrics', '/openapi.json']) {
     await hold(200, `GET ${path}`, as('wrong'));
   }
   await hold(302, 'GET /', { headers: { Accept: 'text/html,*/*;q=0.8' }, redirect: 'manual' });
@@ -246,6 +246,10 @@ test('every described reply occurs, and is as described', async () => {
       { state: 'degraded', secrets: [{ verdict: 'failing' }, { verdict: 'accepted' }] },
     ],
   });
+
+  expect((await hold(503, 'GET /readyz')).error_description).toContain('the credential refused');
+  const healthy = await startBroker({ env: envFor(await startIssuer()) });
+  await until(() => hold(200, 'GET /readyz', {}, healthy));
 
   const cutOff = await startBroker({
     env: { ...envFor(await startIssuer()), REDIS_URL: `redis://127.0.0.1:${await freePort()}` },
