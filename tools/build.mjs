@@ -19,9 +19,11 @@ function write(file, contents, mode) {
 
 /**
  * One file with its libraries inside: it starts several times faster than node_modules loads.
+ * `compact` drops comments and spacing, but no names: V8 holds the whole text in memory, at two
+ * bytes a character if a single one is beyond Latin-1.
  * Returns the files that went into it.
  */
-async function bundle(entry, output, { format = 'cjs', mode = 0o755 } = {}) {
+async function bundle(entry, output, { format = 'cjs', mode = 0o755, compact = false } = {}) {
   const { outputFiles, metafile } = await build({
     absWorkingDir: root,
     entryPoints: [entry],
@@ -29,6 +31,7 @@ async function bundle(entry, output, { format = 'cjs', mode = 0o755 } = {}) {
     platform: 'node',
     target: 'node20.19',
     format,
+    ...(compact && { minifyWhitespace: true, lineLimit: 120 }),
     metafile: true,
     write: false,
   });
@@ -65,7 +68,7 @@ async function library(folder) {
 
 const projects = {
   simulation: () => bundle('tools/simulation/src/main.ts', 'dist/simulate.cjs'),
-  broker: () => bundle('services/broker/src/main.ts', 'dist/token-broker.cjs'),
+  broker: () => bundle('services/broker/src/main.ts', 'dist/token-broker.cjs', { compact: true }),
   bench: () => bundle('tools/bench/src/main.ts', 'dist/bench.cjs'),
   client: () => library('libs/client'),
   example: () => bundle('services/example/src/main.ts', 'dist/example.cjs'),
