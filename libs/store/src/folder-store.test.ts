@@ -33,7 +33,7 @@ test('a revision from before the folder was emptied does not match again', async
 
 test('a folder that cannot be used is an error value', async () => {
   const store = new FolderStore(join(tempFolder({ file: '' }), 'file'));
-  const error = { kind: 'error', cause: expect.stringContaining('ENOTDIR') };
+  const error = { kind: 'error', cause: expect.stringMatching(/^ENOTDIR.*BROKER_STATE_DIR/) };
   expect([
     await store.read('a'),
     await store.lease('a', 1),

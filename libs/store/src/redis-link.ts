@@ -68,6 +68,8 @@ export class RedisLink {
       return result;
     } catch (error) {
       const words = wordsOf(error);
+      // A replica that serves no stale data refuses even the read that would find it read-only.
+      if (words.includes('MASTERDOWN')) this.leaveReadOnlyServer();
       if (isReply(error)) return { kind: 'error', cause: this.explain(words) };
       this.noteError(words);
       return this.connectionError();

@@ -96,18 +96,22 @@ test("the time is Redis's, not this host's", async () => {
   expect(time).toBeLessThanOrEqual(Date.now());
 });
 
-test('when its server turns read-only, it finds the new master behind the same address', async () => {
-  const [deposed, successor] = await Promise.all([startRedis(), startRedis()]);
-  let master = deposed;
-  const store = open((await startRelay(() => master.port)).port);
-  await put(store, 'before');
+test.each(['yes', 'no'])(
+  'it leaves a deposed master for the new one at the same address (stale data: %s)',
+  async (stale) => {
+    const config = [`replica-serve-stale-data ${stale}`];
+    const [deposed, successor] = await Promise.all([startRedis({ config }), startRedis()]);
+    let master = deposed;
+    const store = open((await startRelay(() => master.port)).port);
+    await put(store, 'before');
 
-  master = successor;
-  await deposed.command('REPLICAOF', '127.0.0.1', await freePort());
-  await until(async () => (await put(store, 'after')).kind === 'written', 10_000);
-  expect(await successor.command('GET', KEY)).toBe('after');
-  await until(async () => (await successor.command('PUBSUB', 'CHANNELS')).length === 1, 10_000);
-});
+    master = successor;
+    await deposed.command('REPLICAOF', '127.0.0.1', await freePort());
+    await until(async () => (await put(store, 'after')).kind === 'written', 10_000);
+    expect(await successor.command('GET', KEY)).toBe('after');
+    await until(async () => (await successor.command('PUBSUB', 'CHANNELS')).length === 1, 10_000);
+  },
+);
 
 test('a frozen Redis costs one timeout, though it goes on accepting connections', async () => {
   const redis = await startRedis();

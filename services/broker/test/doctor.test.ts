@@ -1,7 +1,7 @@
-// What `doctor` makes of shared accounts and of APIs. commands.test.ts has its other checks.
+// What `doctor` makes of shared accounts, APIs and a Cluster. commands.test.ts has its other checks.
 import { createServer } from 'node:http';
 import { text } from 'node:stream/consumers';
-import { freePort, listen, runCli, tempFolder } from '@token-broker/testkit';
+import { freePort, listen, runCli, startRedis, tempFolder, until } from '@token-broker/testkit';
 
 /** An issuer that wants a gateway's key and grants only the scope "read". Its other paths are an API. */
 async function startServer() {
@@ -63,4 +63,19 @@ test('however often it runs, it stays within the budget of the account', async (
   expect([(await check('a')).code, (await check('b')).code]).toEqual([0, 0]);
   expect((await check('c')).stdout).toMatch(/FAIL +default: no live token: .*budget/);
   expect(seen).toHaveLength(2);
+});
+
+test('it recognises a Cluster that was given as a URL', async () => {
+  const node = await startRedis({
+    config: ['cluster-enabled yes', `cluster-port ${await freePort()}`],
+  });
+  await node.command('CLUSTER', 'ADDSLOTSRANGE', 0, 16_383);
+  await until(async () => (await node.command('CLUSTER', 'INFO')).includes('state:ok'));
+  const config = { credentials: { default: credential((await startServer()).url, 'jobs') } };
+  const env = { GATEWAY_KEY: 'hush-hush', REDIS_URL: node.url };
+  const { code, stdout } = await runCli(['doctor'], { config, env });
+  expect([code, stdout]).toEqual([
+    0,
+    expect.stringMatching(/warn +store: .*use store.redis.cluster/),
+  ]);
 });
