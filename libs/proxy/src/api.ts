@@ -1,5 +1,5 @@
 import type { IncomingMessage } from 'node:http';
-import { isLocal, openConnections, type Connections } from './connections';
+import { isLocal, openConnections, type Send } from './connections';
 import { mayMean, readPath } from './path';
 import { invalid, NOT_FORWARDED, TOKEN_URL, type Problem } from './problem';
 
@@ -25,7 +25,7 @@ export class Api {
   /** The URL's path, with no slash at its end. */
   private readonly base: string;
   private readonly tokenPaths: string[][];
-  private opened: Promise<Connections> | undefined;
+  private opened: Promise<Send> | undefined;
 
   constructor(readonly options: ApiOptions) {
     this.url = new URL(options.url);
@@ -71,7 +71,7 @@ export class Api {
   }
 
   /** Opened by the first call. They need no closing: an idle connection ends by itself. */
-  connections(): Promise<Connections> {
+  connections(): Promise<Send> {
     return (this.opened ??= openConnections(this.url, this.options.timeoutSeconds));
   }
 

@@ -1,6 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Api } from './api';
-import type { Connections } from './connections';
+import type { Send } from './connections';
 import { Exchange, type Outcome } from './exchange';
 import { requestHeaders } from './headers';
 import { problemOf, type Problem } from './problem';
@@ -85,7 +85,7 @@ export class Delivery {
   }
 
   private async sendAndReconnect(token: string): Promise<Outcome> {
-    const outcome = await this.send(token, 'pooled');
+    const outcome = await this.send(token);
     if (outcome.kind !== 'failed' || this.hasReconnected || !this.canSendAgain()) return outcome;
 
     const isLost = this.problemOf(outcome.error).type === 'connection_terminated';
@@ -93,14 +93,15 @@ export class Delivery {
     if (!isLost || !isHarmless) return outcome;
     this.hasReconnected = true;
     this.retries += 1;
-    return this.send(token, 'fresh');
+    // The pool opens a new connection in the lost one's place, before it tries other idle ones.
+    return this.send(token);
   }
 
-  private async send(token: string, way: keyof Connections): Promise<Outcome> {
+  private async send(token: string): Promise<Outcome> {
     const { request, response, api, target } = this.call;
-    let connections: Connections;
+    let dispatch: Send;
     try {
-      connections = await api.connections();
+      dispatch = await api.connections();
     } catch (error) {
       return { kind: 'failed', error: error as Error, wasSent: false };
     }
@@ -117,7 +118,7 @@ export class Delivery {
         headers: requestHeaders(request, token),
         body: this.upload?.open(),
       };
-      connections[way](message, this.exchange);
+      dispatch(message, this.exchange);
     });
   }
 

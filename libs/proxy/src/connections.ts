@@ -1,7 +1,7 @@
 import { unescape } from 'node:querystring';
 import { setFlagsFromString } from 'node:v8';
 import { getProxyForUrl } from 'proxy-from-env';
-import type { Dispatcher, Pool } from 'undici';
+import type { Dispatcher } from 'undici';
 
 /** An idle connection is kept for 4 s, or for as long as the API offers, up to this. */
 const MAX_IDLE_MS = 30_000;
@@ -16,18 +16,11 @@ export interface Message {
 
 export type Send = (message: Message, handler: Dispatcher.DispatchHandler) => void;
 
-export interface Connections {
-  /** On an idle connection, if there is one. */
-  pooled: Send;
-  /** On a connection of its own. Where one idle connection was dead, the next may be too. */
-  fresh: Send;
-}
-
 export const isLocal = ({ hostname }: URL): boolean =>
   /^(localhost|127(\.\d+){3}|\[::1\])$/.test(hostname);
 
-/** HTTPS_PROXY and NO_PROXY apply, as a tunnel. */
-export async function openConnections(url: URL, timeoutSeconds: number): Promise<Connections> {
+/** Rejects if the proxy variable is not a URL. HTTPS_PROXY and NO_PROXY apply, as a tunnel. */
+export async function openConnections(url: URL, timeoutSeconds: number): Promise<Send> {
   // undici parses in WebAssembly. That is 2% of a call's cost, and optimising it would take 30 MB.
   setFlagsFromString('--no-wasm-dynamic-tiering --no-wasm-tier-up');
   // Loaded here, so that a broker that forwards nothing does not pay for it.
@@ -42,27 +35,22 @@ export async function openConnections(url: URL, timeoutSeconds: number): Promise
   };
   // Plain HTTP is allowed on loopback because it stays here; a proxy would carry it away.
   const outbound = url.protocol === 'http:' && isLocal(url) ? '' : getProxyForUrl(url.href);
-
-  const direct = (options: Pool.Options): Send => {
-    const pool = new undici.Pool(origin, options);
+  if (outbound === '') {
+    const pool = new undici.Pool(origin, limits);
     return (message, handler) => pool.dispatch(message, handler);
-  };
-  const tunnelled = (options: Pool.Options): Send => {
-    const proxy = new URL(outbound);
-    const agent = new undici.ProxyAgent({
-      ...options,
-      uri: proxy.origin,
-      token: loginOf(proxy),
-      proxyTls: { timeout },
-      requestTls: { timeout },
-      clientFactory: (proxyUrl, connector) =>
-        new undici.Pool(proxyUrl, { ...limits, ...connector }),
-    });
-    return (message, handler) =>
-      agent.dispatch({ ...message, origin, headers: byName(message.headers) }, handler);
-  };
-  const open = outbound === '' ? direct : tunnelled;
-  return { pooled: open(limits), fresh: open({ ...limits, pipelining: 0 }) };
+  }
+
+  const proxy = new URL(outbound);
+  const agent = new undici.ProxyAgent({
+    ...limits,
+    uri: proxy.origin,
+    token: loginOf(proxy),
+    proxyTls: { timeout },
+    requestTls: { timeout },
+    clientFactory: (proxyUrl, connector) => new undici.Pool(proxyUrl, { ...limits, ...connector }),
+  });
+  return (message, handler) =>
+    agent.dispatch({ ...message, origin, headers: byName(message.headers) }, handler);
 }
 
 function loginOf({ username, password }: URL): string | undefined {
