@@ -1,7 +1,7 @@
 // What can delay an attempt. Each rule gives one wait; a wait that is over delays nothing.
 import { BACK_OFF, failuresThatBind, grownMs } from './back-off';
 import { affordableAt, spentAt } from './budget';
-import { lastTryAt, mintAloneAt, refreshAt, usableUntil } from './lifetime';
+import { GRACE_MS, lastTryAt, mintAloneAt, refreshAt } from './lifetime';
 import type { Result, Trigger } from './record';
 import {
   accountHasToken,
@@ -98,7 +98,7 @@ export const leftForPeers: Hold = (situation) => {
   const { burst, refillMs } = credential.budget;
   const leftAfterOurs = burst - spentAt(record.attempts, credential.budget, now) - 1;
   const refreshes = record.tokens
-    .filter((token) => token.id !== held?.id && now < usableUntil(token))
+    .filter((token) => token.id !== held?.id && now < token.expiresAt + GRACE_MS)
     .map((token) => refreshAt(token, credential.refreshAheadMs))
     .sort((a, b) => a - b);
   const lastShort = refreshes.findLast(

@@ -1,8 +1,6 @@
 import type { Fleet } from './fleet';
 import type { Process, Settings } from './process';
-
-const SECOND = 1000;
-const MINUTE = 60_000;
+import { MINUTE, SECOND } from './scenario';
 
 /** Starts a fault, and returns what ends it if it does not end by itself. */
 type Fault = (fleet: Fleet, victim: Process) => (() => void) | undefined;
@@ -121,6 +119,7 @@ export const FAULTS: Record<string, Fault> = {
   'issuer down': (fleet) => issuerFails(fleet, 'down', 0.2),
   'issuer hangs': (fleet) => issuerFails(fleet, 'hang', 0),
   'issuer refuses': (fleet) => issuerFails(fleet, 'refuse', 0.2),
+  'issuer gives spent tokens': (fleet) => issuerFails(fleet, 'spent', 0),
   'issuer repeats its token': ({ issuer }) => set(issuer, 'repeatsToken', true, false),
   'issuer slow': ({ issuer }) => set(issuer, 'maxLatencyMs', 4900, 200),
   'issuer throttles': (fleet) => issuerFails(fleet, 'throttle', 0.75),

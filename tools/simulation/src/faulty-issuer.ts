@@ -15,8 +15,8 @@ export interface Request {
 /** Its public fields are its settings and faults. */
 export class FaultyIssuer {
   /** `hang` mints a token that never arrives. */
-  fault: 'none' | 'down' | 'hang' | 'throttle' | 'refuse' = 'none';
-  /** Sent with each of those faults but `hang`. */
+  fault: 'none' | 'down' | 'hang' | 'throttle' | 'refuse' | 'spent' = 'none';
+  /** Sent with `down`, `throttle` and `refuse`. */
   retryAfterMs: number | undefined;
   maxLatencyMs = 200;
   /** Return a slot's last token for as long as it lives, as some OAuth servers do. */
@@ -64,6 +64,8 @@ export class FaultyIssuer {
       return { kind: 'transient', detail: 'clock', issuerTime: now };
     if (this.fault === 'refuse') return { kind: 'refused', detail: '401', retryAfterMs };
     if (!this.accepted.has(secret)) return { kind: this.answersTypo, detail: 'bad signature' };
+
+    if (this.fault === 'spent') return { kind: 'success', token: 'token-0', lifetimeSeconds: 0 };
 
     const last = this.lastTokens.get(slot) ?? '';
     const known = this.tokens.get(last);

@@ -90,7 +90,9 @@ export class FaultyStore {
         const sentAt = this.scheduler.now;
         const result = await call(() => ({
           kind: 'read' as const,
-          ...this.copy,
+          revision: this.copy.revision,
+          text: this.copy.text,
+          knows: this.copy.knows,
           time: this.time(),
           unwritable: this.isFull ? full.cause : undefined,
         }));

@@ -142,12 +142,12 @@ export class Fleet {
   }
 
   private credential(settings: Settings, owner: () => Process): Credential {
-    const { slot } = settings;
-    const secrets = settings.secrets.map((secret) => ({
-      fingerprint: hash('sha1', secret + slot),
-      key: createSecretKey(secret, 'utf8'),
+    const { slot, audience = '' } = settings;
+    const secrets = settings.secrets.map((name) => ({
+      fingerprint: hash('sha1', name + slot + audience),
+      key: createSecretKey(name, 'utf8'),
       attempt: (signedAt: number) => {
-        const process = owner();
+        const [process, secret] = [owner(), name + audience];
         const credentials = this.processes.filter(({ host }) => host === process.host).length;
         const onSuccessor = this.referee.sawAttempt(process, settings, credentials);
         const calling = this.issuer.call(process.host, { secret, slot, signedAt }, onSuccessor);

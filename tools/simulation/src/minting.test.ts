@@ -1,8 +1,6 @@
 // When a fleet mints, case by case, on the virtual clock. The referee watches these runs too.
 import { Fleet } from './fleet';
-
-const SECOND = 1000;
-const MINUTE = 60 * SECOND;
+import { MINUTE, reloadAll, SECOND, story } from './scenario';
 
 async function running(
   settings = {},
@@ -27,10 +25,6 @@ async function answer(fleet, asking) {
   await fleet.run(11 * SECOND);
   return asking;
 }
-const reloadAll = (fleet, settings) =>
-  fleet.processes.forEach((process) => fleet.reload(process, settings));
-const story = ({ attempts }, from = 1) =>
-  attempts.slice(from).map((a) => `${a.trigger} ${a.position} ${a.outcome}`);
 
 describe('a healthy fleet', () => {
   test('mints 45 times a day, and is never without a token', async () => {

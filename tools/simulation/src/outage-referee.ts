@@ -160,7 +160,8 @@ export class OutageReferee {
   /** How the process could get a token now, if it could. */
   private wayToMint({ host, link, settings }: Process): Ledger['way'] {
     const { issuer, store } = this;
-    const hasSecret = settings.secrets.some((secret) => issuer.accepted.has(secret));
+    const hasSecret =
+      !settings.audience && settings.secrets.some((secret) => issuer.accepted.has(secret));
     if (!hasSecret || settings.paused || !host.isRunning || !host.hasRouteToIssuer)
       return undefined;
     if (issuer.fault !== 'none' || issuer.maxLatencyMs > 1000) return undefined;

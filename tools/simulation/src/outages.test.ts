@@ -1,8 +1,6 @@
 // What a fleet does when its store or its hosts fail, case by case, on the virtual clock.
 import { Fleet } from './fleet';
-
-const SECOND = 1000;
-const MINUTE = 60 * SECOND;
+import { MINUTE, SECOND } from './scenario';
 
 async function running(settings = {}, replicas = 3) {
   const fleet = new Fleet(1, settings);
@@ -98,7 +96,7 @@ describe.each(['isDown', 'isFull'])('while the store %s', (fault) => {
     expect(fleet.tokens()).toEqual(all('token-2'));
   });
 
-  test('a crash loop mints nothing', async () => {
+  test('a crash loop that is faster than the refill mints nothing', async () => {
     const fleet = new Fleet(1);
     fleet.store[fault] = true;
     for (let crashes = 0; crashes < 20; crashes += 1) {
@@ -156,6 +154,31 @@ describe('clocks', () => {
     fleet.store.isDown = false;
     await fleet.run(MINUTE);
     expect(fleet.tokens()).toEqual(all('token-3', 2));
+  });
+
+  test('a report of a token that was minted alone after a sleep does not replace a newer one', async () => {
+    const fleet = await running({}, 2);
+    const [sleeper] = fleet.processes;
+    sleeper.link.isCut = true;
+    sleeper.host.sleep(40 * MINUTE);
+    await fleet.run(41 * MINUTE);
+    expect(fleet.tokens()).toEqual(['token-3', 'token-2']);
+    sleeper.link.isCut = false;
+    await fleet.run(10 * SECOND);
+    fleet.report(sleeper, 'token-2');
+    await fleet.run(10 * SECOND);
+    expect([fleet.tokens(), fleet.referee.calls]).toEqual([all('token-3', 2), 3]);
+  });
+
+  test("a sleep that a step of the clock hides adds to a token's life only until the next read", async () => {
+    const fleet = await running({}, 1);
+    const [process] = fleet.processes;
+    process.host.sleep(MINUTE);
+    process.host.stepClock(-MINUTE);
+    await fleet.run(MINUTE);
+    expect(secondsLeft(process)).toBe(2090);
+    await fleet.run(6 * SECOND);
+    expect(secondsLeft(process)).toBe(2024);
   });
 
   test('a host that slept past the expiry does not serve that token', async () => {

@@ -3,7 +3,11 @@ import type { Link } from './faulty-store';
 import type { Host } from './host';
 
 /** A credential's settings, with its secrets as plain names. */
-export type Settings = Omit<Credential, 'secrets'> & { secrets: string[] };
+export type Settings = Omit<Credential, 'secrets'> & {
+  secrets: string[];
+  /** A setting that the issuer refuses, but that does not keep a stored token from opening. */
+  audience?: 'wrong';
+};
 
 /**
  * One credential in one life of one replica, from its start to its crash. A replica with several

@@ -43,6 +43,7 @@ export class Referee {
   private readonly lastMinted = new WeakMap<Link, Map<string, Minted>>();
   private readonly storedTokens = new Map<string, Minted | undefined>();
   private readonly lastServed = new WeakMap<Process, string>();
+  private readonly statusSeenAtCall = new WeakMap<Process, number>();
   private readonly reported = new Set<string>();
   private readonly marginMs: number;
   private broken: string | undefined;
@@ -83,7 +84,11 @@ export class Referee {
   async watchRequest(process: Process, request: () => Promise<Answer>): Promise<Answer> {
     const askedAt = this.scheduler.now;
     const allowedMs = process.keeper.current() ? 0 : MAX_WAIT_MS;
-    this.checkForLeak('the status', JSON.stringify(process.keeper.status()));
+    // What a status could leak changes only with an attempt.
+    if (this.statusSeenAtCall.get(process) !== this.calls) {
+      this.statusSeenAtCall.set(process, this.calls);
+      this.checkForLeak('the status', JSON.stringify(process.keeper.status()));
+    }
     const answer = await request();
     const waitedMs = this.scheduler.now - askedAt;
     if (waitedMs > allowedMs && process.host.disturbedAt < askedAt) {

@@ -1,8 +1,8 @@
 import { FAULTS, residents, restart } from './faults';
 import { Fleet } from './fleet';
 import { Random } from './random';
+import { MINUTE } from './scenario';
 
-const MINUTE = 60_000;
 const STORM_MS = 120 * MINUTE;
 /** Two of the longest waits that a fault here can leave behind, and a refill of the budget. */
 const RECOVERY_MS = 15 * MINUTE;

@@ -1,0 +1,360 @@
+// A working secret and a reachable issuer mean a live token: case by case, on the virtual clock.
+import { Fleet } from './fleet';
+import { callers, HOUR, MINUTE, reloadAll, SECOND, story } from './scenario';
+
+async function running(settings = {}, { replicas = 2, lifetimeMs = undefined, issuer = {} } = {}) {
+  const fleet = new Fleet(1, settings, lifetimeMs);
+  Object.assign(fleet.issuer, issuer);
+  for (let count = 0; count < replicas; count += 1) fleet.start();
+  await fleet.run(0);
+  return fleet;
+}
+async function healthy(...parameters) {
+  const fleet = await running(...parameters);
+  await fleet.run(2 * SECOND);
+  fleet.referee.expectsService = true;
+  return fleet;
+}
+const statusOf = (fleet) => fleet.processes[0].keeper.status();
+const verdicts = (fleet) => statusOf(fleet).secrets.map(({ verdict }) => verdict);
+const untilRefresh = (fleet) => fleet.run(fleet.processes[0].keeper.current().refreshInMs - SECOND);
+
+describe('a mistyped first secret', () => {
+  const typoFirst = { secrets: ['secret-9', 'secret-0'] };
+
+  test.each([
+    ['refused', 'refused'],
+    ['transient', 'failing'],
+  ])('that is answered as %s fails no request from a cold start', async (answersTypo, verdict) => {
+    const fleet = await running(typoFirst, { issuer: { answersTypo } });
+    expect((await callers(fleet, 3 * HOUR, { everyMs: 5 * SECOND })).failed).toBe(0);
+    expect(verdicts(fleet)).toEqual([verdict, 'accepted']);
+    expect(statusOf(fleet).secrets[0].detail).toBe('bad signature');
+    expect(fleet.referee.calls).toBeLessThanOrEqual(20);
+  });
+
+  test.each(['refused', 'transient', 'throttled'])(
+    'that is answered as %s, and comes by reload, costs no gap even with short tokens',
+    async (answersTypo) => {
+      const fleet = await healthy({}, { lifetimeMs: 5 * MINUTE, issuer: { answersTypo } });
+      reloadAll(fleet, typoFirst);
+      await fleet.run(HOUR);
+      expect(story(fleet).filter((line) => line === 'scheduled 2 success')).toHaveLength(14);
+    },
+  );
+
+  test('takes over at a refresh once the issuer accepts it', async () => {
+    const fleet = await healthy({}, { issuer: { answersTypo: 'transient' } });
+    reloadAll(fleet, typoFirst);
+    await fleet.run(31 * MINUTE);
+    fleet.issuer.accepted.add('secret-9');
+    await fleet.run(2 * MINUTE);
+    expect(story(fleet).at(-1)).toBe('scheduled 1 success');
+  });
+
+  test('gets few of the scarce attempts of an outage', async () => {
+    const fleet = await healthy({}, { replicas: 1, issuer: { answersTypo: 'transient' } });
+    reloadAll(fleet, typoFirst);
+    fleet.referee.expectsService = false;
+    fleet.issuer.fault = 'down';
+    await fleet.run(3 * HOUR);
+    const positions = fleet.attempts.slice(-30).map(({ position }) => position);
+    expect(positions.filter((position) => position === 1).length).toBeLessThanOrEqual(8);
+  });
+
+  test('does not sit out its back-off once it is corrected', async () => {
+    const fleet = await running(
+      { secrets: ['secret-9'] },
+      { issuer: { answersTypo: 'transient' } },
+    );
+    await fleet.run(2 * MINUTE);
+    reloadAll(fleet, { secrets: ['secret-0'] });
+    await fleet.run(2 * SECOND);
+    expect(fleet.tokens()).toEqual(['token-1', 'token-1']);
+  });
+});
+
+test('a secret that stops working, though it is not refused, gives way to an untried one', async () => {
+  const fleet = await healthy({ secrets: ['secret-0', 'secret-1'] });
+  Object.assign(fleet.issuer, { answersTypo: 'transient', accepted: new Set(['secret-1']) });
+  await fleet.run(70 * MINUTE);
+  expect(verdicts(fleet)).toEqual(['failing', 'accepted']);
+});
+
+describe('peers with no route to the issuer', () => {
+  const addPeers = (fleet, settings) =>
+    [1, 2].map(() => void (fleet.start(settings).host.hasRouteToIssuer = false));
+
+  test.each([
+    ['another secret', { secrets: ['secret-1'] }, 35],
+    ['another secret', { secrets: ['secret-1'] }, 5],
+    ['another scope', { slot: 'other' }, 5],
+    ['the same settings', {}, 5],
+  ])(
+    'and %s %j cost the healthy ones no gap, with tokens of %i min',
+    async (_name, settings, minutes) => {
+      const fleet = await healthy({}, { lifetimeMs: minutes * MINUTE });
+      const of = [...fleet.processes];
+      fleet.referee.expectsService = false;
+      addPeers(fleet, settings);
+      const hours = minutes > 5 ? 24 : 3;
+      const result = await callers(fleet, hours * HOUR, { of, everyMs: 10 * SECOND });
+      expect(result).toEqual({ failed: 0, longestWaitMs: 0 });
+    },
+  );
+
+  test('cost no gap if their secret has worked before, though they drain the budget', async () => {
+    const fleet = await healthy({}, { lifetimeMs: 5 * MINUTE });
+    const of = [...fleet.processes];
+    fleet.referee.expectsService = false;
+    const peer = fleet.start({ slot: 'other' });
+    await fleet.run(MINUTE);
+    peer.host.hasRouteToIssuer = false;
+    const result = await callers(fleet, 3 * HOUR, { of, everyMs: 5 * SECOND });
+    expect(result).toEqual({ failed: 0, longestWaitMs: 0 });
+    expect(statusOf(fleet).budget.remaining).toBeLessThan(2);
+  });
+
+  test('with a secret that has never worked leave attempts for a report', async () => {
+    const fleet = await healthy();
+    fleet.referee.expectsService = false;
+    addPeers(fleet, { secrets: ['secret-1'] });
+    await fleet.run(HOUR);
+    const [before] = fleet.tokens();
+    const reporting = fleet.report(fleet.processes[0], before);
+    await fleet.run(11 * SECOND);
+    expect((await reporting).token.value).not.toBe(before);
+  });
+
+  test('take turns with the healthy ones when all have failed', async () => {
+    const fleet = await running({}, { issuer: { fault: 'down' } });
+    addPeers(fleet, {});
+    await fleet.run(HOUR);
+    expect(new Set(fleet.attempts.slice(-4).map(({ by }) => by)).size).toBe(4);
+  });
+});
+
+describe('a back-off', () => {
+  test.each(['refuse', 'down', 'throttle'])(
+    'after "%s" ends in time for a fault of 150 s to cost no gap',
+    async (fault) => {
+      const fleet = await healthy();
+      await untilRefresh(fleet);
+      fleet.issuer.fault = fault;
+      await fleet.run(150 * SECOND);
+      fleet.issuer.fault = 'none';
+      await fleet.run(MINUTE);
+      expect(fleet.tokens()).toEqual(['token-2', 'token-2']);
+    },
+  );
+
+  test('is cut short only once', async () => {
+    const fleet = await healthy({}, { replicas: 5 });
+    fleet.referee.expectsService = false;
+    await untilRefresh(fleet);
+    fleet.issuer.fault = 'refuse';
+    await fleet.run(7 * MINUTE);
+    expect(story(fleet)).toEqual(Array(5).fill('scheduled 1 refused'));
+  });
+
+  test.each(['refuse', 'down', 'throttle'])(
+    'that the issuer asks for with "%s" holds for every secret and scope, past the end of the token',
+    async (fault) => {
+      const fleet = await healthy({ secrets: ['secret-0', 'secret-1'] });
+      fleet.referee.expectsService = false;
+      await untilRefresh(fleet);
+      Object.assign(fleet.issuer, { fault, retryAfterMs: 10 * MINUTE });
+      await fleet.run(5 * SECOND);
+      fleet.start({ slot: 'other' });
+      await fleet.run(590 * SECOND);
+      expect(fleet.referee.calls).toBe(2);
+      fleet.issuer.fault = 'none';
+      await fleet.run(70 * SECOND);
+      expect(fleet.tokens()).not.toContain(undefined);
+    },
+  );
+});
+
+describe('a replica that starts while the store is down', () => {
+  function cutOff(settings = {}, wallOffsetMs = 0) {
+    const fleet = new Fleet(1, settings);
+    fleet.store.isDown = true;
+    return { fleet, process: fleet.start({}, wallOffsetMs) };
+  }
+
+  test('mints alone after one refill', async () => {
+    const { fleet } = cutOff();
+    await fleet.run(119 * SECOND);
+    expect(fleet.referee.calls).toBe(0);
+    await fleet.run(2 * SECOND);
+    expect(fleet.tokens()).toEqual(['token-1']);
+  });
+
+  test.each([{ whenUnreachable: 'wait' }, { revokesOldToken: true }])(
+    'does not with %j',
+    async (settings) => {
+      const { fleet, process } = cutOff(settings);
+      await fleet.run(HOUR);
+      expect(await fleet.ask(process)).toMatchObject({ reason: 'store_unreachable' });
+    },
+  );
+
+  test.each([10, -10])(
+    "shares that token with its true life, though the store's clock is %i min off",
+    async (minutes) => {
+      const { fleet } = cutOff();
+      fleet.store.clockOffsetMs = minutes * MINUTE;
+      await fleet.run(7 * MINUTE);
+      fleet.store.isDown = false;
+      await fleet.run(5 * SECOND);
+      const newcomer = fleet.start();
+      await fleet.run(SECOND);
+      const { token, attempts, totalAttempts } = newcomer.keeper.status();
+      expect(Math.round(token.expiresInMs / SECOND)).toBe(2100 - 306);
+      expect([Math.round(attempts[0].ageMs / SECOND), totalAttempts]).toEqual([306, 1]);
+    },
+  );
+});
+
+describe('an issuer that repeats its token', () => {
+  test.each([2100, 300, 20])(
+    'for its %i s fails no request, on three attempts for each',
+    async (seconds) => {
+      const budget = { burst: 10, refillMs: Math.min(2 * MINUTE, (seconds * SECOND) / 4) };
+      const options = { lifetimeMs: seconds * SECOND, issuer: { repeatsToken: true } };
+      const fleet = await healthy({ budget }, options);
+      const { failed, longestWaitMs } = await callers(fleet, 3.5 * seconds * SECOND);
+      expect([failed, fleet.referee.calls]).toEqual([0, 1 + 3 * 3]);
+      expect(longestWaitMs).toBeLessThan(5 * SECOND);
+    },
+  );
+
+  test('is asked again shortly if it is first met in the last second of one', async () => {
+    const fleet = await healthy({}, { replicas: 1, issuer: { repeatsToken: true } });
+    fleet.referee.expectsService = false;
+    fleet.crash(fleet.processes[0]);
+    fleet.store.flush();
+    await fleet.run(fleet.issuer.tokens.get('token-1').expiresAt - fleet.scheduler.now - SECOND);
+    const asking = fleet.ask(fleet.start());
+    await fleet.run(4 * SECOND);
+    expect((await asking).token.value).toBe('token-2');
+    expect(fleet.attempts[1].detail).toMatch(/no life left/);
+  });
+});
+
+test('an issuer whose tokens are all spent gets a growing back-off, and evicts no good token', async () => {
+  const fleet = await healthy();
+  await untilRefresh(fleet);
+  fleet.issuer.fault = 'spent';
+  await fleet.run(MINUTE);
+  expect(fleet.tokens()).toEqual(['token-1', 'token-1']);
+  expect(fleet.referee.calls).toBe(1 + 6);
+});
+
+describe('an issuer that revokes', () => {
+  test('ends no token before the expiry that its callers were told', async () => {
+    const fleet = await healthy({ revokesOldToken: true }, { lifetimeMs: 5 * MINUTE });
+    const toldUntil = new Map();
+    const onAnswer = ({ token }) => {
+      expect(token.expiresInMs).toBeGreaterThanOrEqual(SECOND);
+      const until = fleet.scheduler.now + token.expiresInMs;
+      toldUntil.set(token.value, Math.max(until, toldUntil.get(token.value) ?? 0));
+    };
+    const { failed, longestWaitMs } = await callers(fleet, 13 * MINUTE, { everyMs: 170, onAnswer });
+    expect([failed, toldUntil.size]).toEqual([0, 4]);
+    expect(longestWaitMs).toBeLessThan(2 * SECOND);
+    for (const number of [1, 2, 3]) {
+      const spareMs = fleet.referee.callTimes[number] - toldUntil.get(`token-${number}`);
+      expect(spareMs).toBeGreaterThan(0);
+      expect(spareMs).toBeLessThan(SECOND);
+    }
+  });
+
+  test('that is down leaves callers the old token, a second at a time', async () => {
+    const fleet = await healthy({ revokesOldToken: true });
+    await untilRefresh(fleet);
+    fleet.issuer.fault = 'down';
+    await fleet.run(100 * SECOND);
+    expect((await fleet.ask(fleet.processes[0])).token).toMatchObject({
+      value: 'token-1',
+      expiresInMs: SECOND,
+    });
+  });
+});
+
+describe('tokens that are too short for the budget', () => {
+  test('are warned of by the first mint, and by every replica', async () => {
+    const fleet = await healthy({}, { lifetimeMs: MINUTE });
+    const warning = expect.stringMatching(/every 48 s.*budget\.refillSeconds below 48$/);
+    expect(fleet.attempts[0].detail).toEqual(warning);
+    expect(fleet.processes.map(({ keeper }) => keeper.status().warnings)).toEqual([
+      [warning],
+      [warning],
+    ]);
+  });
+
+  test('count together, across the scopes of an account', async () => {
+    const fleet = await running({}, { replicas: 1, lifetimeMs: 5 * MINUTE });
+    fleet.start({ slot: 'b' });
+    await fleet.run(5 * SECOND);
+    expect(statusOf(fleet)).toMatchObject({ warnings: [], accountMintIntervalMs: 120 * SECOND });
+    fleet.start({ slot: 'c' });
+    await fleet.run(5 * SECOND);
+    expect(statusOf(fleet).warnings).toEqual([expect.stringContaining('every 80 s')]);
+  });
+});
+
+describe('a new replica doubts its settings', () => {
+  async function joining(secrets, prepare = async () => {}) {
+    const fleet = await healthy();
+    fleet.referee.expectsService = false;
+    await prepare(fleet);
+    const { keeper } = fleet.start({ secrets });
+    const seen = [];
+    for (let tenths = 0; tenths < 100; tenths += 1) {
+      if (tenths === 0 || seen.at(-1) !== keeper.status().doubt) seen.push(keeper.status().doubt);
+      await fleet.run(100);
+    }
+    return { fleet, keeper, seen };
+  }
+  const during = (fault) => async (fleet) => {
+    fleet.issuer.fault = fault;
+    await fleet.run(2 * HOUR);
+  };
+
+  test('until a secret is accepted', async () => {
+    const { seen } = await joining(['secret-9', 'secret-1'], (fleet) =>
+      fleet.issuer.accepted.add('secret-1'),
+    );
+    expect(seen).toEqual(['proving', undefined]);
+  });
+
+  test('while all are refused, and tries them again later', async () => {
+    const { fleet, keeper, seen } = await joining(['secret-8', 'secret-9']);
+    expect(seen).toEqual(['proving', 'refused']);
+    fleet.issuer.accepted.add('secret-9');
+    await fleet.run(MINUTE);
+    expect(keeper.status().doubt).toBeUndefined();
+  });
+
+  test('although it opens the stored token: each secret gets a proof, and another after 5 min', async () => {
+    const fleet = await healthy({ secrets: ['secret-0', 'secret-1'] });
+    fleet.referee.expectsService = false;
+    const { keeper } = fleet.start({ audience: 'wrong' });
+    await fleet.run(4 * MINUTE);
+    expect(story(fleet)).toEqual(['rotation 1 refused', 'rotation 2 refused']);
+    expect([keeper.current().value, keeper.status().doubt]).toEqual(['token-1', 'refused']);
+    await fleet.run(2 * MINUTE);
+    expect(story(fleet)).toHaveLength(4);
+  });
+
+  test('but not during a lockout of settings that once worked', async () => {
+    const { keeper } = await joining(['secret-0'], during('refuse'));
+    expect(keeper.status()).toMatchObject({ doubt: undefined, secrets: [{ verdict: 'refused' }] });
+  });
+
+  test('nor while the issuer is down', async () => {
+    const { seen } = await joining(['secret-1'], during('down'));
+    expect(seen.at(-1)).toBeUndefined();
+  });
+});
