@@ -9,5 +9,7 @@ export default {
   setupFilesAfterEnv: ['<rootDir>/tools/testkit/src/jest-setup.ts'],
   // Most tests wait for real processes, so more workers than cores still pays.
   maxWorkers: 3,
+  // Looking a global up through Jest's sandbox is slow, and the simulation does it all the time.
+  sandboxInjectedGlobals: ['Math', 'Promise', 'Number'],
   testTimeout: 90_000,
 };

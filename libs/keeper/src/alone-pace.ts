@@ -19,9 +19,9 @@ export class AlonePace {
     if (!this.hasSpent) this.spentUpToMs = -Infinity;
   }
 
-  /** Negative if an attempt is allowed already. */
-  waitMs(refillMs: number): number {
-    return Math.ceil(this.spentUpToMs + refillMs - this.clock.monotonicMs());
+  /** Until it has an attempt, beside `owed` that it must leave. Negative if it has already. */
+  waitMs(refillMs: number, owed: number): number {
+    return Math.ceil(this.spentUpToMs + (1 + owed) * refillMs - this.clock.monotonicMs());
   }
 
   spend(refillMs: number, credentials: number): void {

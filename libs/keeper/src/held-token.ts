@@ -4,7 +4,7 @@ import { marginMs, refreshAt } from './lifetime';
 import { compareTokens } from './merge';
 import type { StoredToken } from './record';
 import { seal, slotDigest, unseal } from './seal';
-import type { Timeline } from './timeline';
+import type { Correction, Timeline } from './timeline';
 
 /** A live token, as of the moment it was asked for. */
 export interface Token {
@@ -24,8 +24,8 @@ interface Held {
   digest: string;
   stored: StoredToken;
   expiresLocalMs: number;
-  /** Minted alone since the last read, when the record's time could only be guessed. */
-  isUndated: boolean;
+  /** Set if it was minted alone since the last read, when the record's time could only be guessed. */
+  mark: number | undefined;
 }
 
 /** One slot's token in a replica's memory: the newest one that it has been able to open. */
@@ -70,18 +70,18 @@ export class HeldToken {
   }
 
   /** After a read: puts a token that was minted alone on the record's time, and returns it. */
-  date(credential: Credential): StoredToken | undefined {
-    if (!this.held?.isUndated) return undefined;
-    const { value, stored, expiresLocalMs } = this.held;
-    const expiresAt = this.timeline.now() + Math.floor(expiresLocalMs - this.timeline.localMs());
-    const mintedAt = stored.mintedAt + expiresAt - stored.expiresAt;
+  date(correct: Correction, credential: Credential): StoredToken | undefined {
+    if (this.held?.mark === undefined) return undefined;
+    const { value, stored, mark } = this.held;
+    const mintedAt = stored.mintedAt + correct(mark);
+    const expiresAt = stored.expiresAt + correct(mark);
     this.held.stored = {
       ...stored,
       mintedAt,
       expiresAt,
       sealed: seal(value, expiresAt, credential),
     };
-    this.held.isUndated = false;
+    this.held.mark = undefined;
     return this.held.stored;
   }
 
@@ -93,14 +93,14 @@ export class HeldToken {
       if (!mayBeOurs || !this.wouldTake(token) || this.unopened.get(token) === credential) continue;
       const value = unseal(token, credential);
       if (value === undefined) this.unopened.set(token, credential);
-      else this.take(value, token, this.timeline.toLocalMs(token.expiresAt), false);
+      else this.take(value, token, this.timeline.toLocalMs(token.expiresAt));
     }
   }
 
-  take(value: string, stored: StoredToken, expiresLocalMs: number, isUndated: boolean): void {
+  take(value: string, stored: StoredToken, expiresLocalMs: number, mark?: number): void {
     if (!this.wouldTake(stored)) return;
     this.previousDigest = this.held?.digest;
-    this.held = { value, digest: hash('sha256', value), stored, expiresLocalMs, isUndated };
+    this.held = { value, digest: hash('sha256', value), stored, expiresLocalMs, mark };
     this.onHeld();
   }
 

@@ -12,8 +12,7 @@ import {
   type Situation,
   type Wait,
 } from './situation';
-import { failuresInARow, standingOf, type Standing } from './standing';
-import { dueAt } from './triggers';
+import { standingOf, type Standing } from './standing';
 
 /** The attempt that is being considered. */
 export interface Candidate {
@@ -52,28 +51,31 @@ export const withoutStore: Hold = ({ storeIsUp, credential, held, aloneFrom }) =
 };
 
 export const retryAfter: Hold = ({ record }) =>
-  longest(failuresInARow(record.attempts), ({ result }) => {
-    const mayHaveAskedMs = result.outcome === 'throttled' ? result.waitMs : 0;
-    return after(result, result.retryAfterMs ?? mayHaveAskedMs);
+  longest(record.attempts, ({ result }) => {
+    const mayHaveAskedMs = result?.outcome === 'throttled' ? result.waitMs : 0;
+    return result ? after(result, result.retryAfterMs ?? mayHaveAskedMs) : NO_WAIT;
   });
 
 export const backOff: Hold = ({ record }, { standing }) =>
   longest(failuresThatBind(record, standing), ({ result }) => after(result, result.waitMs));
 
-export const refusedSecretRests: Hold = (_situation, { standing: { verdict, isRefused } }) =>
-  verdict && isRefused ? wait(verdict.at + verdict.waitMs, 'issuer_refused') : NO_WAIT;
-
-/** While the issuer evidently serves somebody, a secret that has never worked is likely wrong. */
-export const unprovenSecretRests: Hold = (situation, { trigger, standing }) => {
-  const { hasWorked, isRefused, verdict, failures } = standing;
-  if (hasWorked || !accountHasToken(situation)) return NO_WAIT;
+/** A secret's own wait after its failures, which holds no other secret back. */
+export const secretRests: Hold = (situation, { trigger, standing }) => {
+  const { verdict, isRefused, hasWorked, failures } = standing;
   const isProof = trigger === 'rotation';
-  if (isProof && verdict && isRefused) {
-    return wait(verdict.at + grownMs(BACK_OFF.refusedProof, verdict.refusals), 'issuer_refused');
+  if (verdict && isRefused) {
+    const isRetriedProof = isProof && !hasWorked;
+    const restMs = isRetriedProof
+      ? grownMs(BACK_OFF.refusedProof, verdict.refusals)
+      : verdict.waitMs;
+    return wait(verdict.at + restMs, 'issuer_refused');
   }
-  const last = failures.at(-1);
-  const growth = isProof ? BACK_OFF.failedProof : BACK_OFF.unproven;
-  return last ? after(last.result, grownMs(growth, failures.length)) : NO_WAIT;
+  const last = failures.at(-1)?.result;
+  if (!last) return NO_WAIT;
+  if (isProof) return after(last, grownMs(BACK_OFF.failedProof, failures.length));
+  // While the issuer evidently serves somebody, a secret that has never worked is likely wrong.
+  const isLikelyWrong = !hasWorked && accountHasToken(situation);
+  return isLikelyWrong ? after(last, grownMs(BACK_OFF.unproven, failures.length)) : NO_WAIT;
 };
 
 /** Cuts a wait of our own choosing short, once for each secret, before the held token ends. */
@@ -113,12 +115,6 @@ export const oneAtATime: Hold = ({ record }) =>
   );
 
 export const peersWriteBack: Hold = ({ settlesAt }) => wait(settlesAt, 'mint_in_progress');
-
-/** This one is always over by now. It is the moment that a yield at a refresh counts from. */
-export const refreshDue: Hold = (situation, { trigger }) =>
-  trigger === 'scheduled' || trigger === 'missing'
-    ? wait(dueAt(situation), 'mint_in_progress')
-    : NO_WAIT;
 
 /**
  * How much longer than its peers a replica waits. A failure may be its own fault, or its secrets',

@@ -62,7 +62,7 @@ export class Minter {
   }
 
   add(credential: Credential): Slot {
-    const slot = new Slot(credential, this.world, this.timeline, (own) => this.viewFor(own));
+    const slot: Slot = new Slot(credential, this.world, this.timeline, () => this.viewFor(slot));
     this.members = [...this.members, slot];
     slot.held.follow(this.shared.record.tokens, credential);
     return slot;
@@ -83,14 +83,25 @@ export class Minter {
     if (this.shared.failure !== undefined) await this.mintAlone();
   }
 
-  private viewFor({ budget }: Credential): AccountView {
+  private viewFor(slot: Slot): AccountView {
     const now = this.timeline.now();
     const { record, failure, settlesAt } = this.shared;
-    const aloneFrom = now + this.alonePace.waitMs(budget.refillMs);
+    const { refillMs } = slot.credential.budget;
+    const aloneFrom = now + this.alonePace.waitMs(refillMs, this.owedBy(slot));
     return { now, record, storeIsUp: failure === undefined, settlesAt, aloneFrom };
   }
 
-  /** Of the credentials that want an attempt now, the one whose token ends first. */
+  /** Alone, a failing credential leaves an attempt for each of the others that will soon need one. */
+  private owedBy(slot: Slot): number {
+    if (!slot.isFailing) return 0;
+    const soonMs = this.members.length * slot.credential.budget.refillMs;
+    return this.members.filter(({ isFailing, held, credential }) => {
+      const token = held.live(credential.refreshAheadMs);
+      return !isFailing && token !== undefined && token.refreshInMs < soonMs;
+    }).length;
+  }
+
+  /** Of the credentials that want an attempt now: those that are failing last, else whose token ends first. */
   private plan(): Plan | undefined {
     const plans: Plan[] = [];
     for (const slot of this.members) {
@@ -99,7 +110,8 @@ export class Minter {
       if (decision.kind === 'mint') plans.push({ slot, situation, mint: decision });
     }
     const endOf = ({ situation }: Plan): number => situation.held?.expiresAt ?? 0;
-    return plans.sort((a, b) => endOf(a) - endOf(b))[0];
+    const failing = ({ slot }: Plan): number => Number(slot.isFailing);
+    return plans.sort((a, b) => failing(a) - failing(b) || endOf(a) - endOf(b))[0];
   }
 
   private async mintUnderLease(wanting: Slot): Promise<void> {
@@ -135,9 +147,10 @@ export class Minter {
     const plan = this.plan();
     if (!plan) return;
     const { attempt, payment } = this.begin(plan);
-    this.shared.learnUndated(payment);
+    const mark = this.timeline.mark();
+    this.shared.learnUndated(payment, mark);
     this.alonePace.spend(plan.situation.credential.budget.refillMs, this.members.length);
-    await this.callIssuer(plan, attempt);
+    await this.callIssuer(plan, attempt, mark);
   }
 
   private begin({ situation, mint }: Plan): { attempt: Attempt; payment: Partial<AccountRecord> } {
@@ -147,7 +160,9 @@ export class Minter {
     return { attempt, payment: { attempts: [attempt], totalAttempts } };
   }
 
-  private async callIssuer({ slot, situation, mint }: Plan, attempt: Attempt): Promise<void> {
+  /** `mark` is the timeline's, for an attempt that is made alone. */
+  private async callIssuer(plan: Plan, attempt: Attempt, mark?: number): Promise<void> {
+    const { slot, situation, mint } = plan;
     // The settings that were decided on: a reload may replace the slot's during the call.
     const { credential } = situation;
     const lead = issuerLeadMs(this.shared.record);
@@ -166,11 +181,11 @@ export class Minter {
     );
     const ended = { ...attempt, result };
     const news = { attempts: [ended], verdicts: verdict ? [verdict] : [] };
-    if (attempt.alone) this.shared.learnUndated(news);
+    if (mark !== undefined) this.shared.learnUndated(news, mark);
     else this.shared.learn({ ...news, tokens: token ? [token] : [] });
     slot.noteEnd(ended);
     // Served from now on, whether or not the store takes it: a later read stores it.
-    if (token) slot.held.take(value, token, sentLocalMs + token.expiresAt - sentAt, attempt.alone);
+    if (token) slot.held.take(value, token, sentLocalMs + token.expiresAt - sentAt, mark);
 
     const warning = warningsOf(slot.situation()).join('; ') || undefined;
     slot.emit({
@@ -185,9 +200,9 @@ export class Minter {
   }
 
   private sync(): Promise<void> {
-    return this.shared.sync(() => {
+    return this.shared.sync((correct) => {
       for (const { held, credential } of this.members) {
-        const mintedAlone = held.date(credential);
+        const mintedAlone = held.date(correct, credential);
         if (mintedAlone) this.shared.learn({ tokens: [mintedAlone] });
         held.follow(this.shared.record.tokens, credential);
       }

@@ -10,7 +10,7 @@ import { standingOf } from './standing';
 import { dueAt, hasUsableToken, isDue, isRejected, secretsToProve } from './triggers';
 
 /** Why to mint, in order of precedence. The last two are optional. */
-const TRIGGERS: [Trigger, (situation: Situation) => boolean][] = [
+const CAUSES: [Trigger, (situation: Situation) => boolean][] = [
   ['missing', (s) => isDue(s) && !hasUsableToken(s)],
   ['scheduled', (s) => isDue(s) && hasUsableToken(s)],
   ['rotation', (s) => !isDue(s) && secretsToProve(s).length > 0 && canSpare(s)],
@@ -22,13 +22,11 @@ const HOLDS: holds.Hold[] = [
   holds.withoutStore,
   holds.retryAfter,
   holds.untilLastTry(holds.backOff),
-  holds.untilLastTry(holds.refusedSecretRests),
-  holds.untilLastTry(holds.unprovenSecretRests),
+  holds.untilLastTry(holds.secretRests),
   holds.budget,
   holds.leftForPeers,
   holds.oneAtATime,
   holds.peersWriteBack,
-  holds.refreshDue,
 ];
 
 export function decide(situation: Situation): Mint | Wait {
@@ -37,7 +35,7 @@ export function decide(situation: Situation): Mint | Wait {
   if (situation.now < flightEndsAt) return wait(flightEndsAt, 'mint_in_progress');
 
   let soonest: Wait | undefined;
-  for (const [trigger, applies] of TRIGGERS) {
+  for (const [trigger, applies] of CAUSES) {
     if (!applies(situation)) continue;
     for (const secret of secretsFor(situation, trigger)) {
       const hold = holdOn(situation, trigger, secret);
@@ -54,7 +52,10 @@ export function decide(situation: Situation): Mint | Wait {
 
 function holdOn(situation: Situation, trigger: Trigger, { fingerprint }: Secret): Wait {
   const candidate = { trigger, standing: standingOf(situation.record, fingerprint) };
-  const { until, reason } = longest(HOLDS, (rule) => rule(situation, candidate));
+  const hold = longest(HOLDS, (rule) => rule(situation, candidate));
+  // A yield counts from when the peers may go ahead: the end of the holds, or the refresh.
+  const refreshAt = isDue(situation) ? dueAt(situation) : 0;
+  const { until, reason } = hold.until < refreshAt ? wait(refreshAt, 'mint_in_progress') : hold;
   return wait(until + holds.yieldMs(situation), reason);
 }
 

@@ -7,8 +7,10 @@ import { canSpare, type Situation } from './situation';
 import { failuresInARow, mayBeTheSecrets, standingOf, type Ended } from './standing';
 import { dueAt, secretsToProve } from './triggers';
 
-/** How many failures of the others a secret sits out before its turn. */
-const TURNS_TO_SIT_OUT = { trusted: 0, untried: 1, doubted: 3 };
+/** How many failures of the others a secret sits out before its turn. A doubted one goes last. */
+const TURNS_TO_SIT_OUT = { trusted: 0, unknown: 1, doubted: 100 };
+/** A doubt does not last: the trusted secret may be the one that has stopped working. */
+const DOUBT_MS = 900_000;
 
 /** The secrets that could serve, the preferred one first. */
 export function secretsFor(situation: Situation, trigger: Trigger): Secret[] {
@@ -33,17 +35,18 @@ function canAffordToFail(situation: Situation, { fingerprint }: Secret): boolean
 }
 
 /** The best bet first. While all of them fail, each gets a turn, and a trusted one the most. */
-function inTurns({ record, credential }: Situation, secrets: Secret[]): Secret[] {
+function inTurns({ now, record, credential }: Situation, secrets: Secret[]): Secret[] {
   const ours = record.attempts.filter((attempt) =>
     credential.secrets.some(({ fingerprint }) => fingerprint === attempt.fingerprint),
   );
   const round = failuresInARow(ours).filter(mayBeTheSecrets);
 
   const claim = ({ fingerprint }: Secret): number => {
-    const { hasWorked, isRefused, isUntried, failures } = standingOf(record, fingerprint);
+    const { hasWorked, isRefused, isUntried, triedAt, failures } = standingOf(record, fingerprint);
     const failedWhereAnotherWorked = failures.some((failure) => !round.includes(failure));
     const isTrusted = hasWorked && !isRefused && !failedWhereAnotherWorked;
-    const trust = isTrusted ? 'trusted' : isUntried ? 'untried' : 'doubted';
+    const isUnknown = isUntried || now - triedAt > DOUBT_MS;
+    const trust = isTrusted ? 'trusted' : isUnknown ? 'unknown' : 'doubted';
     return turnsSatOut(round, fingerprint) - TURNS_TO_SIT_OUT[trust];
   };
   return secrets.toSorted((a, b) => claim(b) - claim(a));

@@ -11,7 +11,7 @@ import {
   type AccountRecord,
   type StoredRecord,
 } from './record';
-import type { Timeline } from './timeline';
+import type { Correction, Timeline } from './timeline';
 
 const MAX_ROUNDS = 5;
 /** After an empty store is announced, peers need about a round trip to write back what they know. */
@@ -35,7 +35,7 @@ export class SharedRecord {
   reads = 0;
 
   /** What was done alone since the last read, and the record as it was without that. */
-  private undated: { news: AccountRecord; before: AccountRecord } | undefined;
+  private undated: { byMark: Map<number, AccountRecord>; before: AccountRecord } | undefined;
   private failedReads = 0;
   private askedMs = -Infinity;
   private revision = '';
@@ -61,9 +61,10 @@ export class SharedRecord {
    * The same for an attempt made alone. Its times are a guess, by our own clock if we have never
    * read the store's, and too early if the host has slept. The next read corrects them.
    */
-  learnUndated(news: Partial<AccountRecord>): void {
-    const { news: earlier, before } = this.undated ?? { news: EMPTY_RECORD, before: this.record };
-    this.undated = { news: merge(earlier, news), before };
+  learnUndated(news: Partial<AccountRecord>, mark: number): void {
+    this.undated ??= { byMark: new Map(), before: this.record };
+    const { byMark } = this.undated;
+    byMark.set(mark, merge(byMark.get(mark) ?? EMPTY_RECORD, news));
     this.learn(news);
   }
 
@@ -73,7 +74,7 @@ export class SharedRecord {
   }
 
   /** Reads, merges and writes back. `afterRead` runs whenever the copy and the time are new. */
-  async sync(afterRead: () => void): Promise<void> {
+  async sync(afterRead: (correct: Correction) => void): Promise<void> {
     for (let round = 0; round < MAX_ROUNDS; round += 1) {
       const askedMs = this.timeline.localMs();
       const snapshot = await this.store.read(this.account);
@@ -82,8 +83,7 @@ export class SharedRecord {
         this.failedReads += 1;
         return;
       }
-      this.absorb(snapshot, askedMs);
-      afterRead();
+      afterRead(this.absorb(snapshot, askedMs));
       if (this.failure !== undefined || this.isSaved()) return;
       if ((await this.write({})) || this.failure !== undefined) return;
     }
@@ -120,16 +120,15 @@ export class SharedRecord {
     return this.saved === this.record;
   }
 
-  private absorb(snapshot: Snapshot, askedMs: number): void {
+  private absorb(snapshot: Snapshot, askedMs: number): Correction {
     const { undated } = this;
     this.undated = undefined;
     if (undated) this.record = undated.before;
     const hasChanged = snapshot.revision !== this.revision;
     if (hasChanged) this.mergeWith(snapshot);
 
-    const guessedNow = this.timeline.now();
-    this.keepTime(snapshot.time, askedMs);
-    if (undated) this.learn(movedBy(undated.news, this.timeline.now() - guessedNow));
+    const correct = this.keepTime(snapshot.time, askedMs);
+    for (const [mark, news] of undated?.byMark ?? []) this.learn(movedBy(news, correct(mark)));
     if (hasChanged || undated) this.countAttemptsMadeAlone();
 
     if (this.failedReads > 1) this.settlesAt = this.timeline.now() + OUTAGE_SETTLE_MS;
@@ -138,6 +137,7 @@ export class SharedRecord {
     this.failure = snapshot.unwritable;
     this.failedReads = 0;
     this.reads += 1;
+    return correct;
   }
 
   private mergeWith({ revision, text }: Snapshot): void {
@@ -163,14 +163,14 @@ export class SharedRecord {
   }
 
   /** If the store's clock went back, the record's shift grows: no token may get younger. */
-  private keepTime(storeTime: number, askedMs: number): void {
+  private keepTime(storeTime: number, askedMs: number): Correction {
     const ours = this.reads > 0 ? this.timeline.now() - (this.timeline.localMs() - askedMs) : 0;
     const known = Math.max(ours, this.storedMoment);
     if (storeTime + this.record.clockShiftMs < known - CLOCK_TOLERANCE_MS) {
       this.learn({ clockShiftMs: Math.ceil(known - storeTime) });
     }
-    this.timeline.set(storeTime + this.record.clockShiftMs, askedMs);
     this.askedMs = askedMs;
+    return this.timeline.set(storeTime + this.record.clockShiftMs, askedMs);
   }
 }
 

@@ -21,7 +21,7 @@ export class Slot {
     private settings: Credential,
     private readonly world: Surroundings,
     timeline: Timeline,
-    private readonly view: (credential: Credential) => AccountView,
+    private readonly view: () => AccountView,
   ) {
     this.held = new HeldToken(settings, timeline, () => this.emit({ kind: 'token-held' }));
     this.waiters = new Waiters(world.clock);
@@ -32,7 +32,7 @@ export class Slot {
   }
 
   situation(): Situation {
-    const { now, record, storeIsUp, settlesAt, aloneFrom } = this.view(this.settings);
+    const { now, record, storeIsUp, settlesAt, aloneFrom } = this.view();
     const { reportedId, staleVerdictAt, failedId } = this.memory;
     const [credential, held] = [this.settings, this.held.asOf(now)];
     return {
@@ -63,6 +63,11 @@ export class Slot {
       this.memory.staleVerdictAt = isStale ? verdict.at : undefined;
     }
     this.settings = credential;
+  }
+
+  /** Whether this replica's last attempt for it failed. */
+  get isFailing(): boolean {
+    return this.memory.failedId !== undefined;
   }
 
   get hasReport(): boolean {

@@ -120,11 +120,7 @@ function doubtOf(situation: Situation, decision: Mint | Wait): Status['doubt'] {
   if (standings.every(({ isRefused }) => isRefused)) return 'refused';
   if (!standings.some(({ isUntried }) => isUntried)) return undefined;
   if (decision.kind === 'mint' || decision.reason === 'mint_in_progress') return 'proving';
-  // The proof is held up. That is worth waiting for, unless the store or the issuer is in trouble.
-  const isInTrouble = failuresInARow(record.attempts).some(
-    ({ fingerprint, result }) =>
-      standingOf(record, fingerprint).hasWorked ||
-      (result.outcome !== 'refused' && result.issuerLeadMs === undefined),
-  );
-  return storeIsUp && !isInTrouble ? 'proving' : undefined;
+  // The proof is held up. That is worth waiting for while nothing shows the issuer to be down.
+  const hasFailed = standings.some(({ isUntried, isRefused }) => !isUntried && !isRefused);
+  return storeIsUp && accountHasToken(situation) && !hasFailed ? 'proving' : undefined;
 }

@@ -3,6 +3,9 @@ import type { Clock } from './contracts';
 /** A wall clock that gains more than this on the monotonic one has leapt, not drifted. */
 const LEAP_MS = 250;
 
+/** What to add to a time that `now` gave at a `mark` since the read before. Never too much. */
+export type Correction = (mark: number) => number;
+
 /**
  * One replica's view of the record's time, which is the store's clock plus the record's shift.
  *
@@ -12,6 +15,8 @@ const LEAP_MS = 250;
  */
 export class Timeline {
   private leapsMs = 0;
+  /** The leaps up to the last read; nothing before the first. */
+  private leapsAtReadMs: number | undefined;
   private wallLeadMs: number;
   /** Record time minus monotonic time, at least. Our own wall clock serves until the first read. */
   private leastLeadMs: number;
@@ -42,9 +47,26 @@ export class Timeline {
     return time - this.mostLeadMs;
   }
 
+  /** Stands for this moment, for a `Correction` to date later. */
+  mark(): number {
+    this.localMs();
+    return this.leapsMs;
+  }
+
   /** Takes in that the record's time was `time` at some moment between `askedMs` (local) and now. */
-  set(time: number, askedMs: number): void {
+  set(time: number, askedMs: number): Correction {
+    const [leapsBeforeMs, leapsNowMs] = [this.leapsAtReadMs, this.mark()];
+    const errorMs = time - this.clock.monotonicMs() - this.leastLeadMs;
+    this.leapsAtReadMs = leapsNowMs;
     this.leastLeadMs = time - this.clock.monotonicMs();
     this.mostLeadMs = time - askedMs;
+
+    return (leapsThenMs) => {
+      // Any leap since that moment may be a sleep that came after it.
+      const errorThenMs = Math.floor(errorMs - (leapsNowMs - leapsThenMs));
+      if (leapsBeforeMs === undefined) return errorThenMs;
+      // Once the store's time has been read, only a sleep makes `now` wrong, and only too early.
+      return Math.max(0, Math.min(errorThenMs, Math.floor(leapsThenMs - leapsBeforeMs)));
+    };
   }
 }

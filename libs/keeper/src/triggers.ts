@@ -21,12 +21,24 @@ export const isDue = (situation: Situation): boolean => situation.now >= dueAt(s
  * The secrets of which an operator is waiting to learn whether they work: all of them until one
  * has worked, and after that a new first one.
  */
-export function secretsToProve({ credential, record, staleVerdictAt }: Situation): Secret[] {
-  const { secrets } = credential;
+export function secretsToProve(situation: Situation): Secret[] {
+  const { credential, record, staleVerdictAt } = situation;
+  const { secrets, revokesOldToken } = credential;
   const standings = secrets.map(({ fingerprint }) => standingOf(record, fingerprint));
-  if (!standings.some(({ hasWorked }) => hasWorked)) return secrets;
-  const verdict = standings[0]?.verdict;
-  return verdict === undefined || verdict.at === staleVerdictAt ? secrets.slice(0, 1) : [];
+  const isOpen = (secret: Secret): boolean => !isLeftToRefreshes(situation, secret);
+  if (!standings.some(({ hasWorked }) => hasWorked)) return secrets.filter(isOpen);
+
+  const [first] = standings;
+  const isNew = first?.verdict === undefined || first.verdict.at === staleVerdictAt;
+  // Where a proof would end the token that callers count on, it waits for the refresh.
+  return isNew && !revokesOldToken ? secrets.slice(0, 1).filter(isOpen) : [];
+}
+
+/** It failed without being refused, and the issuer has given a token since. That is answer enough. */
+function isLeftToRefreshes({ record, held }: Situation, { fingerprint }: Secret): boolean {
+  const { failures, isRefused } = standingOf(record, fingerprint);
+  const failedAt = failures[0]?.startedAt ?? Infinity;
+  return !isRefused && held !== undefined && failedAt < held.mintedAt;
 }
 
 /** A caller reported the held token, which is old enough, and which the issuer would replace. */

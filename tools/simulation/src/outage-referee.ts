@@ -43,6 +43,7 @@ export class OutageReferee {
   private readonly proven = new Set<string>();
   /** By each host's own running time, which starts at 0. */
   private readonly aloneAt = new WeakMap<Process['host'], number>();
+  private readonly credentials = new WeakMap<Process['host'], number>();
   /** When the budget is full again. */
   private fullAt = 0;
   private backsOffUntil = 0;
@@ -80,6 +81,7 @@ export class OutageReferee {
     const isHopeless = isDoomed && own.failedWith.has(secret);
     if (by.link.lastCallFailed) {
       this.spend();
+      this.credentials.set(by.host, all().filter(({ host }) => host === by.host).length);
       this.aloneAt.set(by.host, by.host.monotonicMs());
     }
     const excused = all().filter((process) => !isHopeless || this.takeTurn(process));
@@ -172,11 +174,16 @@ export class OutageReferee {
   }
 
   /** Gaps that follow from the settings, or from the issuer's ways, with no fault at all. */
-  private inevitableUntil({ host, link }: Process, { way, token = '' }: Ledger): number {
+  private inevitableUntil(
+    { host, link }: Process,
+    { way, token = '', failedWith }: Ledger,
+  ): number {
     const last = this.issuer.tokens.get(token);
     const repeatedUntil = last?.wasRepeated ? last.expiresAt : 0;
     const aloneSince = this.aloneAt.get(host) ?? (link.hasSucceeded ? -Infinity : 0);
-    const paceMs = aloneSince + this.budget.refillMs - host.monotonicMs();
+    // A credential that is failing may have to let the replica's others go first.
+    const refills = failedWith.size > 0 ? (this.credentials.get(host) ?? 1) : 1;
+    const paceMs = aloneSince + refills * this.budget.refillMs - host.monotonicMs();
     const pacedUntil = way === 'alone' ? this.scheduler.now + paceMs : 0;
     return Math.max(repeatedUntil, pacedUntil) + SLACK_MS;
   }

@@ -181,6 +181,38 @@ describe('clocks', () => {
     expect(secondsLeft(process)).toBe(2024);
   });
 
+  async function mintedAlone(fault = {}) {
+    const fleet = await running({}, 1);
+    const [process] = fleet.processes;
+    Object.assign(fleet.issuer, fault);
+    process.link.isCut = true;
+    await fleet.run(34 * MINUTE);
+    Object.assign(fleet.issuer, { fault: 'none' });
+    expect(fleet.referee.calls).toBe(2);
+    return { fleet, process };
+  }
+
+  test('a Retry-After that was heard alone is not revived by a later sleep', async () => {
+    const { fleet, process } = await mintedAlone({ fault: 'throttle', retryAfterMs: 10 * MINUTE });
+    process.host.sleep(60 * MINUTE);
+    process.link.isCut = false;
+    await fleet.run(60 * MINUTE + 10 * SECOND);
+    expect(fleet.tokens()).toEqual(['token-2']);
+  });
+
+  test.each([
+    ['a step ahead', (host) => host.stepClock(60 * MINUTE)],
+    ['a hidden sleep', (host) => (host.sleep(MINUTE), host.stepClock(-MINUTE))],
+  ])('a token that was minted alone gets its true life back after %s', async (_name, upset) => {
+    const { fleet, process } = await mintedAlone();
+    upset(process.host);
+    process.link.isCut = false;
+    await fleet.run(70 * SECOND);
+    const trueMs = fleet.issuer.tokens.get('token-2').expiresAt - fleet.scheduler.now;
+    expect(fleet.tokens()).toEqual(['token-2']);
+    expect(trueMs - process.keeper.current().expiresInMs).toBeLessThan(SECOND);
+  });
+
   test('a host that slept past the expiry does not serve that token', async () => {
     const fleet = await running({}, 1);
     const [process] = fleet.processes;

@@ -156,9 +156,9 @@ export class Referee {
       return this.fail(`no dead token: ${name} serves another slot's`);
 
     // The promise's one exception: a sleep that neither of the host's clocks shows. The next read
-    // of the store's time ends it, unless that is the read that dates a token minted alone.
+    // of the store's time ends it, unless the token was minted before the first read.
     const hiddenMs = link.readAt <= host.hiddenSleep.at ? host.hiddenSleep.ms : 0;
-    if (hiddenMs > 0 && !this.isStored(value)) this.misdatedMs.set(value, hiddenMs);
+    if (hiddenMs > 0 && link.readAt === -Infinity) this.misdatedMs.set(value, hiddenMs);
     const leftMs = truth.expiresAt - now + Math.max(hiddenMs, this.misdatedMs.get(value) ?? 0);
     // A repeated token's margin is small, and one first seen late in its life has a short life.
     if (leftMs < (truth.wasRepeated ? 0 : this.marginMs) || expiresInMs > leftMs + 1) {
@@ -171,10 +171,6 @@ export class Referee {
     this.servesUntil.set(process, { until: until - this.marginMs - SLACK_MS, slot: settings.slot });
     if (settings.revokesOldToken && hiddenMs === 0)
       this.promisedUntil.set(value, Math.max(until, this.promisedUntil.get(value) ?? 0));
-  }
-
-  private isStored(value: string): boolean {
-    return [...this.storedTokens.values()].some((minted) => minted?.value === value);
   }
 
   /** One in each refill, saved up to one for each credential; with no store ever, from its start. */

@@ -59,7 +59,25 @@ describe('a mistyped first secret', () => {
     fleet.issuer.fault = 'down';
     await fleet.run(3 * HOUR);
     const positions = fleet.attempts.slice(-30).map(({ position }) => position);
-    expect(positions.filter((position) => position === 1).length).toBeLessThanOrEqual(8);
+    expect(positions.filter((position) => position === 1).length).toBe(4);
+  });
+
+  test('is left to the refreshes once its fallback has minted, however many scopes have it', async () => {
+    const fleet = await running(typoFirst, { replicas: 1, issuer: { answersTypo: 'transient' } });
+    for (const slot of ['b', 'c']) fleet.addCredential(fleet.processes[0], { slot });
+    await fleet.run(3 * HOUR);
+    expect(story(fleet, 0).filter((line) => line.startsWith('rotation'))).toEqual([]);
+  });
+
+  test('that once worked gets a few proofs, not one for each spare attempt', async () => {
+    const fleet = await healthy({ secrets: ['secret-0', 'secret-1'] });
+    fleet.issuer.accepted.add('secret-1');
+    reloadAll(fleet, { secrets: ['secret-1', 'secret-0'] });
+    await fleet.run(10 * MINUTE);
+    Object.assign(fleet.issuer, { answersTypo: 'transient', accepted: new Set(['secret-1']) });
+    reloadAll(fleet, { secrets: ['secret-0', 'secret-1'] });
+    await fleet.run(3 * HOUR);
+    expect(story(fleet).filter((line) => line === 'rotation 1 transient')).toHaveLength(6);
   });
 
   test('does not sit out its back-off once it is corrected', async () => {
@@ -270,6 +288,14 @@ describe('an issuer that revokes', () => {
     }
   });
 
+  test('proves a new secret at the refresh, not before, while the old one is listed', async () => {
+    const fleet = await healthy({ revokesOldToken: true });
+    fleet.issuer.accepted.add('secret-1');
+    reloadAll(fleet, { secrets: ['secret-1', 'secret-0'] });
+    await fleet.run(33 * MINUTE);
+    expect(story(fleet)).toEqual(['scheduled 1 success']);
+  });
+
   test('that is down leaves callers the old token, a second at a time', async () => {
     const fleet = await healthy({ revokesOldToken: true });
     await untilRefresh(fleet);
@@ -346,6 +372,16 @@ describe('a new replica doubts its settings', () => {
     expect([keeper.current().value, keeper.status().doubt]).toEqual(['token-1', 'refused']);
     await fleet.run(2 * MINUTE);
     expect(story(fleet)).toHaveLength(4);
+  });
+
+  test("while its proof waits for a budget that others' failures have spent", async () => {
+    const { seen } = await joining(['secret-0', 'secret-1'], async (fleet) => {
+      fleet.settings.audience = 'wrong';
+      for (const secret of ['secret-7', 'secret-8'])
+        fleet.start({ secrets: [secret] }).host.hasRouteToIssuer = false;
+      await fleet.run(3 * MINUTE);
+    });
+    expect(seen).toEqual(['proving']);
   });
 
   test('but not during a lockout of settings that once worked', async () => {

@@ -1,7 +1,7 @@
 // One account with several tokens, on the virtual clock.
 import { MAX_SLOTS } from '@token-broker/keeper';
 import { Fleet } from './fleet';
-import { HOUR, MINUTE, SECOND } from './scenario';
+import { callers, HOUR, MINUTE, SECOND } from './scenario';
 
 async function running(slots, { replicas = 2, settings = {} } = {}) {
   const fleet = new Fleet(1, { slot: slots[0], ...settings });
@@ -69,6 +69,20 @@ test('without the store, a replica keeps all of its scopes alive', async () => {
   await fleet.run(2 * HOUR);
   expect(fleet.referee.calls).toBe(3 * 4);
 });
+
+test.each([1, 2, 3])(
+  'cut off, a failing scope leaves the attempts that a healthy one needs (seed %i)',
+  async (seed) => {
+    const fleet = new Fleet(seed);
+    fleet.issuer.answersTypo = 'transient';
+    const healthy = fleet.start();
+    await fleet.run(SECOND);
+    fleet.addCredential(healthy, { slot: 'b', secrets: ['secret-9'] });
+    healthy.link.isCut = true;
+    const result = await callers(fleet, 3 * HOUR, { of: [healthy], everyMs: 5 * SECOND });
+    expect(result).toEqual({ failed: 0, longestWaitMs: 0 });
+  },
+);
 
 test('the most slots, with the most verdicts, need no second proof and no second mint', async () => {
   const slots = Array.from({ length: MAX_SLOTS }, (_, index) => `scope-${index}`);
