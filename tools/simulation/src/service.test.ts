@@ -99,6 +99,30 @@ test('a secret that stops working, though it is not refused, gives way to an unt
   expect(verdicts(fleet)).toEqual(['failing', 'accepted']);
 });
 
+test.each([50, 70])(
+  'and to one that failed in an outage of %i min, within 15 min and a refill',
+  async (minutes) => {
+    const fleet = await healthy({ secrets: ['secret-0', 'secret-1'] }, { replicas: 1 });
+    fleet.referee.expectsService = false;
+    fleet.issuer.fault = 'down';
+    await fleet.run(minutes * MINUTE);
+    Object.assign(fleet.issuer, {
+      fault: 'none',
+      answersTypo: 'transient',
+      accepted: new Set(['secret-1']),
+    });
+    await fleet.run(17 * MINUTE);
+    expect(fleet.tokens()).toEqual(['token-2']);
+  },
+);
+
+test('a wrong clock is not held against the first secret', async () => {
+  const fleet = new Fleet(1, { secrets: ['secret-0', 'secret-1'] });
+  fleet.start({}, 10 * MINUTE);
+  await fleet.run(MINUTE);
+  expect(story(fleet, 0)).toEqual(['missing 1 transient', 'missing 1 success']);
+});
+
 describe('peers with no route to the issuer', () => {
   const addPeers = (fleet, settings) =>
     [1, 2].map(() => void (fleet.start(settings).host.hasRouteToIssuer = false));
@@ -352,12 +376,12 @@ describe('a new replica doubts its settings', () => {
     const { seen } = await joining(['secret-9', 'secret-1'], (fleet) =>
       fleet.issuer.accepted.add('secret-1'),
     );
-    expect(seen).toEqual(['proving', undefined]);
+    expect(seen).toStrictEqual(['proving', undefined]);
   });
 
   test('while all are refused, and tries them again later', async () => {
     const { fleet, keeper, seen } = await joining(['secret-8', 'secret-9']);
-    expect(seen).toEqual(['proving', 'refused']);
+    expect(seen).toStrictEqual(['proving', 'refused']);
     fleet.issuer.accepted.add('secret-9');
     await fleet.run(MINUTE);
     expect(keeper.status().doubt).toBeUndefined();
@@ -375,13 +399,13 @@ describe('a new replica doubts its settings', () => {
   });
 
   test("while its proof waits for a budget that others' failures have spent", async () => {
-    const { seen } = await joining(['secret-0', 'secret-1'], async (fleet) => {
+    const { keeper, seen } = await joining(['secret-0'], async (fleet) => {
       fleet.settings.audience = 'wrong';
-      for (const secret of ['secret-7', 'secret-8'])
+      for (const secret of ['secret-6', 'secret-7', 'secret-8'])
         fleet.start({ secrets: [secret] }).host.hasRouteToIssuer = false;
       await fleet.run(3 * MINUTE);
     });
-    expect(seen).toEqual(['proving']);
+    expect([seen, keeper.status().waiting.reason]).toStrictEqual([['proving'], 'budget_exhausted']);
   });
 
   test('but not during a lockout of settings that once worked', async () => {

@@ -70,14 +70,17 @@ test('without the store, a replica keeps all of its scopes alive', async () => {
   expect(fleet.referee.calls).toBe(3 * 4);
 });
 
-test.each([1, 2, 3])(
-  'cut off, a failing scope leaves the attempts that a healthy one needs (seed %i)',
-  async (seed) => {
-    const fleet = new Fleet(seed);
+test.each([2030, 2040, 2070])(
+  'cut off, a failing scope leaves the attempts that a healthy one needs (tokens of %i s)',
+  async (seconds) => {
+    const fleet = new Fleet(1, {}, seconds * SECOND);
     fleet.issuer.answersTypo = 'transient';
     const healthy = fleet.start();
     await fleet.run(SECOND);
-    fleet.addCredential(healthy, { slot: 'b', secrets: ['secret-9'] });
+    fleet.issuer.accepted.add('secret-1');
+    fleet.addCredential(healthy, { slot: 'b', secrets: ['secret-1'] });
+    await fleet.run(2 * SECOND);
+    fleet.issuer.accepted.delete('secret-1');
     healthy.link.isCut = true;
     const result = await callers(fleet, 3 * HOUR, { of: [healthy], everyMs: 5 * SECOND });
     expect(result).toEqual({ failed: 0, longestWaitMs: 0 });
