@@ -11,7 +11,7 @@ export const LIMITS = {
   calls: 512,
   /** The largest body that is copied for a retry, and all such copies together. */
   copyBytes: 5 * MIB,
-  allCopiesBytes: 16 * MIB,
+  allCopiesBytes: 12 * MIB,
   /** How much longer than the API a caller may be silent in the middle of a call. */
   callerGraceMs: 30_000,
 };

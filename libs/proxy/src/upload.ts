@@ -2,6 +2,9 @@ import type { IncomingMessage } from 'node:http';
 import { Readable } from 'node:stream';
 import { Copy, type Blocks } from './copy';
 
+/** One TLS record. A TLS socket keeps buffers as large as the largest write that it has had. */
+const PIECE_BYTES = 16 * 1024;
+
 /** A call's body. It streams to the API, and a copy of what has passed lets it start over. */
 export class Upload {
   /** undici destroys the stream that it is given, so it cannot be given the request itself. */
@@ -22,7 +25,9 @@ export class Upload {
     request.on('end', () => this.outlet?.push(null));
     request.on('data', (chunk: Buffer) => {
       if (this.copy?.append(chunk) === false) this.dropCopy();
-      this.outlet?.push(chunk);
+      for (let start = 0; start < chunk.length; start += PIECE_BYTES) {
+        this.outlet?.push(chunk.subarray(start, start + PIECE_BYTES));
+      }
       if (this.outlet?.readableFlowing === false) request.pause();
     });
   }

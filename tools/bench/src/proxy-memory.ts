@@ -8,6 +8,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { listen, makeCertificate, startBroker } from '@token-broker/testkit';
 import { whole, type Row } from './report';
 import { KEY, startRig } from './rig';
+import { wrk } from './wrk';
 
 const MOST_MEGABYTES = 200;
 const CHUNK = Buffer.alloc(1e6);
@@ -15,6 +16,7 @@ const DOWNLOAD_BYTES = 1e9;
 const UPLOAD = Buffer.alloc(5e6);
 const UPLOADS = 100;
 const ROUNDS = 6;
+const WARM_UP_PATH = '/small';
 
 export async function measureProxyMemory(): Promise<Row[]> {
   return [
@@ -30,7 +32,10 @@ async function measure(
   load: (url: string) => Promise<boolean>,
 ): Promise<Row> {
   const certificate = await makeCertificate();
-  const url = `https://127.0.0.1:${await listen(https.createServer(certificate, api))}`;
+  const server = https.createServer(certificate, (request, response) =>
+    request.url === WARM_UP_PATH ? response.end('ok') : api(request, response),
+  );
+  const url = `https://127.0.0.1:${await listen(server)}`;
   const options = (await startRig()).options(1);
   const broker = await startBroker({
     ...options,
@@ -39,6 +44,8 @@ async function measure(
   });
   await broker.token();
 
+  // A replica that has been busy has a larger heap to begin with.
+  await wrk(`${broker.url}/proxy/default${WARM_UP_PATH}`, [KEY], 5);
   const isWhole = await load(`${broker.url}/proxy/default/`);
   const status = readFileSync(`/proc/${broker.pid}/status`, 'utf8');
   const peak = (Number(/VmHWM:\s+(\d+)/.exec(status)?.[1]) * 1024) / 1e6;
