@@ -1,34 +1,21 @@
 // What the issuer sees from 20 services, with and without the broker.
 import { setTimeout as sleep } from 'node:timers/promises';
-import {
-  cleanUp,
-  envFor,
-  startBroker,
-  startIssuer,
-  startRedis,
-  type Running,
-} from '@token-broker/testkit';
+import { envFor, startBroker, startIssuer, startRedis } from '@token-broker/testkit';
 import type { Row } from './report';
-import { startRival, urlOf } from './rig';
+import { serveRival, type Server } from './rig';
 
 const SERVICES = 20;
 const REPLICAS = 3;
 const WRONG_SECRET_SECONDS = 30;
 
-type Member = Running & { url: string };
-type Launch = (env: Record<string, string>) => Promise<Member>;
-
-async function ownCache(env: Record<string, string>): Promise<Member> {
-  const service = startRival('own-cache.mjs', env);
-  return { ...service, url: await urlOf(service) };
-}
+type Launch = (env: Record<string, string>) => Promise<Server>;
 
 async function count(size: number, launch: Launch): Promise<number[]> {
   const issuer = await startIssuer({ lockoutMints: 1000 });
   const env = { ...envFor(issuer), REDIS_URL: (await startRedis()).url };
-  const launchAll = (more = {}): Promise<Member[]> =>
+  const launchAll = (more = {}): Promise<Server[]> =>
     Promise.all(Array.from({ length: size }, () => launch({ ...env, ...more })));
-  const eachServiceAsks = (members: Member[]): Promise<unknown> =>
+  const eachServiceAsks = (members: Server[]): Promise<unknown> =>
     Promise.all(
       Array.from({ length: SERVICES }, async (_, index) =>
         (await fetch(`${members[index % size]?.url}/token`)).text(),
@@ -40,7 +27,7 @@ async function count(size: number, launch: Launch): Promise<number[]> {
     return issuer.stats().attempts - before;
   };
 
-  let members: Member[] = [];
+  let members: Server[] = [];
   const cold = await attemptsDuring(async () => eachServiceAsks((members = await launchAll())));
   const rolling = await attemptsDuring(async () => {
     for (const [index, member] of members.entries()) {
@@ -55,13 +42,14 @@ async function count(size: number, launch: Launch): Promise<number[]> {
     for (let second = 0; second < WRONG_SECRET_SECONDS; second += 1)
       await Promise.all([eachServiceAsks(members), sleep(1000)]);
   });
-  await cleanUp();
   return [cold, rolling, wrong];
 }
 
 export async function countIssuerCalls(): Promise<Row[]> {
-  const without = await count(SERVICES, ownCache);
-  const ours = await count(REPLICAS, (env) => startBroker({ env }));
+  const [without, ours] = await Promise.all([
+    count(SERVICES, (env) => serveRival('own-cache.mjs', env)),
+    count(REPLICAS, (env) => startBroker({ env })),
+  ]);
   return ['a cold start', 'a rolling restart', `${WRONG_SECRET_SECONDS} s of a wrong secret`].map(
     (event, index) => ({
       what: `Issuer calls for ${event}`,

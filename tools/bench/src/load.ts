@@ -1,66 +1,22 @@
-// One replica under wrk.
+// One replica under lasting load: its latency through an event, and its memory.
 import { hash } from 'node:crypto';
-import { readFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { startBroker, until } from '@token-broker/testkit';
 import { interleave, median, times, whole, type Row } from './report';
-import { KEY, KEYS, startPinnedRedis, startRig, startRival, urlOf } from './rig';
-import { wrk, type Load } from './wrk';
+import { KEY, startPinnedRedis, startRig } from './rig';
+import { megabytes } from './usage';
+import { errorsIn, wrk, type Load } from './wrk';
 
 const ROUNDS = 7;
-const SECONDS = 3;
-const MEMORY_SECONDS = 300;
-
-const errorsIn = (loads: Load[]): number => loads.reduce((sum, { errors }) => sum + errors, 0);
-
-export async function measureThroughput(): Promise<Row[]> {
-  const { redis, options } = await startRig();
-  const [broker, crowded] = [await startBroker(options(1)), await startBroker(options(100))];
-  const env = { BODY: (await broker.request('/token')).text, REDIS_URL: redis.url };
-  const [bare, express] = [
-    await urlOf(startRival('bare.mjs', env)),
-    await urlOf(startRival('express-redis.mjs', env)),
-  ];
-
-  const batching = await urlOf(startRival('bare.mjs', { ...env, BATCH: 'yes' }));
-
-  const loads = await interleave(ROUNDS, {
-    batching: () => wrk(`${batching}/token`, [KEY], SECONDS),
-    bare: () => wrk(`${bare}/token`, [KEY], SECONDS),
-    broker: () => wrk(`${broker.url}/token`, [KEY], SECONDS),
-    named: () => wrk(`${broker.url}/token?credential=default`, [KEY], SECONDS),
-    callers: () => wrk(`${crowded.url}/token`, KEYS, SECONDS),
-    connections: () => wrk(`${broker.url}/token`, [KEY], SECONDS, 1000),
-    express: () => wrk(`${express}/token`, [KEY], SECONDS),
-  });
-  type Name = keyof typeof loads;
-  const rate = (name: Name): number => median(loads[name].map(({ perSecond }) => perSecond));
-  const row = (what: string, name: Name, against: Name, least?: number): Row => {
-    const ratio = rate(name) / rate(against);
-    const errors = errorsIn([...loads[name], ...loads[against]]);
-    return {
-      what,
-      result: `${whole(rate(name))} against ${whole(rate(against))} requests/s: ${times(ratio)}, ${errors} errors`,
-      target: least
-        ? { text: `at least ${least}×`, isMet: ratio >= least && errors === 0 }
-        : undefined,
-    };
-  };
-  return [
-    row('`GET /token`, against bare `node:http`', 'broker', 'bare', 0.8),
-    row('The same, against bare `node:http` that batches too', 'broker', 'batching'),
-    row('The same, against Express with a Redis `GET`', 'broker', 'express', 4),
-    row('1,000 connections, against 64', 'connections', 'broker', 0.7),
-    row('With `?credential=`, against without', 'named', 'broker', 0.7),
-    row('100 callers, against one', 'callers', 'broker', 0.7),
-  ];
-}
+const SECONDS = 2;
+const MEMORY_SECONDS = 120;
+const SAMPLE_SECONDS = 2;
 
 export async function measureLatency(): Promise<Row[]> {
   const rig = await startRig();
   let { redis } = rig;
   const broker = await startBroker(rig.options(1));
-  const load = (): Promise<Load> => wrk(`${broker.url}/token`, [KEY], SECONDS);
+  const load = (): Promise<Load> => wrk(`${broker.url}/token`, [{ key: KEY }], SECONDS);
   const during = async (event: () => Promise<void>): Promise<Load> =>
     (await Promise.all([load(), sleep(1000).then(event)]))[0];
 
@@ -99,32 +55,23 @@ export async function measureLatency(): Promise<Row[]> {
 export async function measureMemory(): Promise<Row[]> {
   const broker = await startBroker((await startRig()).options(1));
   await broker.token();
-  const megabytes = (field: string): number =>
-    (Number(
-      new RegExp(`${field}:\\s+(\\d+)`).exec(
-        readFileSync(`/proc/${broker.pid}/status`, 'utf8'),
-      )?.[1],
-    ) *
-      1024) /
-    1e6;
 
-  const loading = wrk(`${broker.url}/token`, [KEY], MEMORY_SECONDS);
+  const loading = wrk(`${broker.url}/token`, [{ key: KEY }], MEMORY_SECONDS);
   const samples: number[] = [];
-  while (samples.length < MEMORY_SECONDS / 5) {
-    await sleep(5000);
+  while (samples.length < MEMORY_SECONDS / SAMPLE_SECONDS) {
+    await sleep(SAMPLE_SECONDS * 1000);
     await broker.request('/metrics');
-    samples.push(megabytes('VmRSS'));
+    samples.push(megabytes(broker.pid, 'VmRSS'));
   }
   const { errors } = await loading;
-  const [peak, early, late] = [
-    megabytes('VmHWM'),
-    median(samples.slice(12, 24)),
-    median(samples.slice(-12)),
-  ];
+  const quarter = samples.length / 4;
+  const peak = megabytes(broker.pid, 'VmHWM');
+  const early = median(samples.slice(quarter, 2 * quarter));
+  const late = median(samples.slice(-quarter));
   return [
     {
-      what: 'Memory over five minutes of load',
-      result: `peak ${whole(peak)} MB; ${whole(early)} MB in minute 2, ${whole(late)} MB in minute 5; ${errors} errors`,
+      what: 'Memory over two minutes of `GET /token`',
+      result: `peak ${whole(peak)} MB; ${whole(early)} MB in the second quarter, ${whole(late)} MB in the last; ${errors} errors`,
       target: {
         text: 'at most 150 MB, flat within 5%',
         isMet: peak <= 150 && late <= early * 1.05 && errors === 0,

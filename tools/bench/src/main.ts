@@ -3,10 +3,11 @@ import { cpus } from 'node:os';
 import { cleanUp } from '@token-broker/testkit';
 import { measureClient } from './client';
 import { countIssuerCalls } from './issuer-calls';
-import { measureLatency, measureMemory, measureThroughput } from './load';
+import { measureLatency, measureMemory } from './load';
 import { measureProxyMemory } from './proxy-memory';
 import type { Row } from './report';
 import { measureLargeFleet, measureStart } from './scale';
+import { measureThroughput } from './throughput';
 
 const SECTIONS: Record<string, () => Promise<Row[]>> = {
   throughput: measureThroughput,

@@ -18,7 +18,9 @@ export const KEYS = Array.from(
   { length: 100 },
   (_, index) => `tbk_${String(index).padStart(64, '0')}`,
 );
+const callerOf = (index: number): string => `caller-${index}`;
 export const KEY = KEYS[0] ?? '';
+export const CALLER = callerOf(0);
 
 export interface Rig {
   redis: RedisServer;
@@ -45,21 +47,24 @@ export async function startRig(): Promise<Rig> {
       store: { redis: { url: redis.url } },
       credentials: { default: credential },
       callers: Object.fromEntries(
-        KEYS.slice(0, callers).map((key, index) => [`caller-${index}`, { keys: [key] }]),
+        KEYS.slice(0, callers).map((key, index) => [callerOf(index), { keys: [key] }]),
       ),
     },
   });
   return { redis, issuer, options };
 }
 
-/** Starts one of the programs in tools/bench/rivals, on the server's core. */
-export function startRival(name: string, env: Record<string, string>): Running {
-  return start(
-    'taskset',
-    ['-c', SERVER_CORE, process.execPath, join(ROOT, 'tools/bench/rivals', name)],
-    { env },
-  );
+/** Starts one of the programs in tools/bench/rivals. */
+export function startRival(name: string, env: Record<string, string>, core = SERVER_CORE): Running {
+  const program = join(ROOT, 'tools/bench/rivals', name);
+  return start('taskset', ['-c', core, process.execPath, program], { env });
 }
 
-export const urlOf = async (rival: Running): Promise<string> =>
-  `http://127.0.0.1:${(await rival.printed(/port (\d+)/))[1]}`;
+export type Server = Running & { url: string };
+
+/** The same, once it listens. */
+export async function serveRival(...args: Parameters<typeof startRival>): Promise<Server> {
+  const rival = startRival(...args);
+  const [, port] = await rival.printed(/port (\d+)/);
+  return { ...rival, url: `http://127.0.0.1:${port}` };
+}

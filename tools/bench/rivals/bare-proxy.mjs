@@ -1,0 +1,38 @@
+// node:http in and undici out: it swaps the key for the token, and checks and counts nothing.
+import http from 'node:http';
+import { Pool } from 'undici';
+import { inBatches } from './batches.mjs';
+
+const pool = new Pool(process.env.API_URL);
+const authorization = `Bearer ${process.env.TOKEN}`;
+
+class Relay {
+  constructor(response) {
+    this.response = response;
+  }
+  onRequestStart() {}
+  onResponseStart(_controller, status, headers) {
+    this.response.writeHead(status, headers);
+  }
+  onResponseData(_controller, chunk) {
+    this.response.write(chunk);
+  }
+  onResponseEnd() {
+    this.response.end();
+  }
+  onResponseError() {
+    this.response.destroy();
+  }
+}
+
+function forward({ method, url, headers }, response) {
+  headers.authorization = authorization;
+  headers.host = undefined;
+  pool.dispatch({ method, path: url, headers }, new Relay(response));
+}
+
+const server = http.createServer(
+  { keepAliveTimeout: 75_000 },
+  process.env.UNBATCHED ? forward : inBatches(forward),
+);
+server.listen(0, '127.0.0.1', () => console.log(`port ${server.address().port}`));
