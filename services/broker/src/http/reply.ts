@@ -33,7 +33,8 @@ export function send(
     'Cache-Control': 'no-store',
     ...headers,
   });
-  response.end(body);
+  // After the rest of its batch is decided: code that runs between writes runs on cold CPU caches.
+  process.nextTick(() => response.end(body));
 }
 
 export function sendJson(

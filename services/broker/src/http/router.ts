@@ -22,7 +22,7 @@ export interface Route {
   isHot?: true;
 }
 
-/** Takes every method and every URL that starts with `prefix`, untouched and ahead of Express. */
+/** Takes every method and every URL that starts with `prefix`, untouched, in batches and ahead of Express. */
 export interface Mount {
   prefix: string;
   handle: Handler;
@@ -52,9 +52,9 @@ export function createListener(routing: Routing): RequestListener {
     .map((route) => ({ ...route, listener: inBatches(route.listener) }));
   const mounts = routing.mounts.map((mount) => ({
     ...mount,
-    listener: catching(mount.handle, mount.refuse, onBug),
+    listener: inBatches(catching(mount.handle, mount.refuse, onBug)),
   }));
-  const app = createApp(routes, routing.noSuchRoute);
+  const router = createRouter(routes, routing.noSuchRoute);
 
   return (request, response) => {
     const { method, url = '' } = request;
@@ -62,7 +62,7 @@ export function createListener(routing: Routing): RequestListener {
     const mount = hot ? undefined : mounts.find(({ prefix }) => url.startsWith(prefix));
     const refusal = guard(request);
     if (refusal) return (mount?.refuse ?? refuse)(response, refusal);
-    const listener = (hot ?? mount)?.listener ?? app;
+    const listener = (hot ?? mount)?.listener ?? router;
     listener(request, response);
   };
 }
@@ -70,15 +70,19 @@ export function createListener(routing: Routing): RequestListener {
 const hasPath = (url: string, path: string): boolean =>
   url === path || (url.startsWith(path) && url[path.length] === '?');
 
-function createApp(
+/**
+ * Express's router, without its application. That would give each request and response another
+ * prototype, and a few such requests slow Node's HTTP code for all the others.
+ */
+function createRouter(
   routes: (Route & { listener: RequestListener })[],
   noSuchRoute: Refusal,
 ): RequestListener {
-  const app = express().disable('x-powered-by');
+  const router = express.Router();
   for (const { method, path, listener } of routes) {
     const allowed = method === 'GET' ? 'GET, HEAD' : 'POST';
-    app[method === 'GET' ? 'get' : 'post'](path, listener);
-    app.all(path, (_request, response) =>
+    router[method === 'GET' ? 'get' : 'post'](path, listener);
+    router.all(path, (_request, response) =>
       refuse(response, {
         status: 405,
         error: 'method_not_allowed',
@@ -87,7 +91,10 @@ function createApp(
       }),
     );
   }
-  return app.use((_request, response) => refuse(response, noSuchRoute));
+  return (request, response) =>
+    router(request as express.Request, response as express.Response, () =>
+      refuse(response, noSuchRoute),
+    );
 }
 
 function withBody(handle: Handler): Handler {
