@@ -1,5 +1,5 @@
 import type { IncomingMessage } from 'node:http';
-import { isLocal, openConnections, type Send } from './connections';
+import { isLocal, openConnections, type Handler, type Message, type Send } from './connections';
 import { mayMean, readPath } from './path';
 import { invalid, NOT_FORWARDED, TOKEN_URL, type Problem } from './problem';
 
@@ -26,6 +26,7 @@ export class Api {
   private readonly base: string;
   private readonly tokenPaths: string[][];
   private opened: Promise<Send> | undefined;
+  private dispatch: Send | undefined;
 
   constructor(readonly options: ApiOptions) {
     this.url = new URL(options.url);
@@ -70,9 +71,16 @@ export class Api {
     return this.options.mount + (path ?? pathname + search + hash).slice(this.base.length);
   }
 
-  /** Opened by the first call. They need no closing: an idle connection ends by itself. */
-  connections(): Promise<Send> {
-    return (this.opened ??= openConnections(this.url, this.options.timeoutSeconds));
+  /** The first call opens the connections. They need no closing: an idle one ends by itself. */
+  send(message: Message, handler: Handler): void {
+    if (this.dispatch) return this.dispatch(message, handler);
+    this.opened ??= openConnections(this.url, this.options.timeoutSeconds);
+    this.opened
+      .then((dispatch) => {
+        this.dispatch = dispatch;
+        dispatch(message, handler);
+      })
+      .catch((error: Error) => handler.onResponseError(undefined, error));
   }
 
   private contains(path: string): boolean {

@@ -1,6 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Api } from './api';
-import type { Send } from './connections';
 import { Exchange, type Outcome } from './exchange';
 import { requestHeaders } from './headers';
 import { problemOf, type Problem } from './problem';
@@ -59,7 +58,8 @@ export class Delivery {
 
   /** Resolves when the reply has left, or the caller has, or with a problem. */
   async run(): Promise<Result> {
-    const outcome = await this.sendAndHeal();
+    const first = await this.send(this.call.token);
+    const outcome = first.kind === 'answered' ? first : await this.heal(first);
     this.upload?.dropCopy();
     const { retries } = this;
     if (outcome.kind !== 'answered' && this.isCallerGone()) return { retries };
@@ -71,9 +71,9 @@ export class Delivery {
     return { retries, breakage: breakage && this.problemOf(breakage) };
   }
 
-  private async sendAndHeal(): Promise<Outcome> {
+  private async heal(first: Outcome): Promise<Outcome> {
     const { token, tokens } = this.call;
-    const outcome = await this.sendAndReconnect(token);
+    const outcome = await this.reconnectIfLost(first, token);
     if (outcome.kind !== 'rejected') return outcome;
 
     // Even if this call cannot be sent again: the caller's next one then finds the new token.
@@ -81,11 +81,10 @@ export class Delivery {
     const successor = await tokens.get();
     if (successor === undefined || successor === token || !this.canSendAgain()) return outcome;
     this.retries += 1;
-    return this.sendAndReconnect(successor);
+    return this.reconnectIfLost(await this.send(successor), successor);
   }
 
-  private async sendAndReconnect(token: string): Promise<Outcome> {
-    const outcome = await this.send(token);
+  private async reconnectIfLost(outcome: Outcome, token: string): Promise<Outcome> {
     if (outcome.kind !== 'failed' || this.hasReconnected || !this.canSendAgain()) return outcome;
 
     const isLost = this.problemOf(outcome.error).type === 'connection_terminated';
@@ -97,14 +96,8 @@ export class Delivery {
     return this.send(token);
   }
 
-  private async send(token: string): Promise<Outcome> {
+  private send(token: string): Promise<Outcome> {
     const { request, response, api, target } = this.call;
-    let dispatch: Send;
-    try {
-      dispatch = await api.connections();
-    } catch (error) {
-      return { kind: 'failed', error: error as Error, wasSent: false };
-    }
     // The API's silences end sooner, so this one ends a caller that has stopped sending or reading.
     request.socket.setTimeout(api.options.timeoutSeconds * 1000 + this.callerGraceMs);
 
@@ -118,7 +111,7 @@ export class Delivery {
         headers: requestHeaders(request, token),
         body: this.upload?.open(),
       };
-      dispatch(message, this.exchange);
+      api.send(message, this.exchange);
     });
   }
 

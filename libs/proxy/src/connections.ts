@@ -14,7 +14,12 @@ export interface Message {
   body: Dispatcher.DispatchOptions['body'];
 }
 
-export type Send = (message: Message, handler: Dispatcher.DispatchHandler) => void;
+export interface Handler extends Dispatcher.DispatchHandler {
+  /** There is no controller if there was no connection. */
+  onResponseError(controller: Dispatcher.DispatchController | undefined, error: Error): void;
+}
+
+export type Send = (message: Message, handler: Handler) => void;
 
 export const isLocal = ({ hostname }: URL): boolean =>
   /^(localhost|127(\.\d+){3}|\[::1\])$/.test(hostname);

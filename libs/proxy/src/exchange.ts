@@ -1,6 +1,8 @@
 import type { IncomingHttpHeaders, ServerResponse } from 'node:http';
 import { PassThrough, pipeline, type Writable } from 'node:stream';
 import type { Dispatcher } from 'undici';
+import type { Handler } from './connections';
+import { endInBatch } from './endings';
 import { replyHeaders } from './headers';
 
 type Controller = Dispatcher.DispatchController;
@@ -19,7 +21,7 @@ export type Outcome =
   | { kind: 'failed'; error: Error; wasSent: boolean };
 
 /** One request to the API, and its reply, which flows as fast as the caller reads it. */
-export class Exchange implements Dispatcher.DispatchHandler {
+export class Exchange implements Handler {
   /** What broke the reply off, if that was not the caller. */
   breakage: Error | undefined;
 
@@ -28,6 +30,7 @@ export class Exchange implements Dispatcher.DispatchHandler {
   /** Where the reply's body goes, once it has begun. */
   private sink: Writable | undefined;
   private awaitedBytes = Infinity;
+  private hasLastChunk = false;
 
   constructor(
     private readonly response: ServerResponse,
@@ -77,24 +80,27 @@ export class Exchange implements Dispatcher.DispatchHandler {
   }
 
   onResponseData(controller: Controller, chunk: Buffer): void {
+    const { sink } = this;
+    if (!sink || this.hasLastChunk) return;
     this.awaitedBytes -= chunk.length;
-    const hasRoom = this.sink?.write(chunk);
+    this.hasLastChunk = this.awaitedBytes === 0;
     // Paused after the last byte, undici would take the API's closing of the connection for a fault.
-    if (hasRoom || controller.paused || this.awaitedBytes === 0) return;
+    if (this.hasLastChunk) return endInBatch(sink, chunk);
+    if (sink.write(chunk) || controller.paused) return;
     controller.pause();
-    this.sink?.once('drain', () => controller.resume());
+    sink.once('drain', () => controller.resume());
   }
 
   onResponseEnd(): void {
-    this.sink?.end();
+    if (!this.hasLastChunk) this.sink?.end();
   }
 
-  onResponseError(_controller: Controller, error: Error): void {
+  onResponseError(_controller: Controller | undefined, error: Error): void {
     const { sink } = this;
     if (!sink)
       return this.settle({ kind: 'failed', error, wasSent: this.controller !== undefined });
     // undici misses a body in a 304 that states a length.
-    if (this.awaitedBytes === 0) return void sink.end();
+    if (this.awaitedBytes === 0) return this.onResponseEnd();
     if (!this.isCancelled) this.breakage = error;
     if (sink === this.response) breakOff(this.response);
     else sink.destroy();

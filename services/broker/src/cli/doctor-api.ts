@@ -7,9 +7,8 @@ export async function examineApi({ name, url, timeoutSeconds }: ApiSettings): Pr
   const api = new Api({ name, url, timeoutSeconds, mount: '', tokenUrls: [] });
   const head = { method: 'HEAD', path: new URL(url).pathname, headers: [], body: null };
   try {
-    const { fresh } = await api.connections();
     const status = await new Promise<number>((resolve, reject) =>
-      fresh(head, {
+      api.send(head, {
         // undici tells its two kinds of handler apart by this one.
         onRequestStart: () => {},
         onResponseStart: (_controller, statusCode) => resolve(statusCode),

@@ -97,7 +97,7 @@ export class ProxyRoute implements Mount {
     const authorize: Authorize<CallGrant> = (access) => this.authorize(access, request);
     const obtained = this.gate.obtain(authorize);
     if (!('error' in obtained)) liftDeadline(response);
-    const pass = await obtained;
+    const pass = obtained instanceof Promise ? await obtained : obtained;
     if ('error' in pass) {
       refuseCall(response, pass);
       return pass;
