@@ -6,6 +6,8 @@ import { inBatches } from './batches.mjs';
 const pool = new Pool(process.env.API_URL);
 const authorization = `Bearer ${process.env.TOKEN}`;
 
+const end = inBatches((response, chunk) => response.end(chunk));
+
 class Relay {
   constructor(response) {
     this.response = response;
@@ -15,10 +17,11 @@ class Relay {
     this.response.writeHead(status, headers);
   }
   onResponseData(_controller, chunk) {
-    this.response.write(chunk);
+    if (this.last) this.response.write(this.last);
+    this.last = chunk;
   }
   onResponseEnd() {
-    this.response.end();
+    end(this.response, this.last);
   }
   onResponseError() {
     this.response.destroy();
@@ -31,8 +34,5 @@ function forward({ method, url, headers }, response) {
   pool.dispatch({ method, path: url, headers }, new Relay(response));
 }
 
-const server = http.createServer(
-  { keepAliveTimeout: 75_000 },
-  process.env.UNBATCHED ? forward : inBatches(forward),
-);
+const server = http.createServer({ keepAliveTimeout: 75_000 }, inBatches(forward));
 server.listen(0, '127.0.0.1', () => console.log(`port ${server.address().port}`));

@@ -8,9 +8,14 @@ const headers = {
   'Content-Length': body.length,
   'Cache-Control': 'no-store',
 };
-const answer = (_request, response) => response.writeHead(200, headers).end(body);
 
-const listener = process.env.UNBATCHED ? answer : inBatches(answer);
+const atOnce = (_request, response) => response.writeHead(200, headers).end(body);
+const afterTheBatch = (_request, response) => {
+  response.writeHead(200, headers);
+  process.nextTick(() => response.end(body));
+};
+
+const listener = process.env.UNBATCHED ? atOnce : inBatches(afterTheBatch);
 const server = http.createServer({ keepAliveTimeout: 75_000 }, listener);
 server.listen(process.env.PORT ?? 0, '127.0.0.1', () =>
   console.log(`port ${server.address().port}`),

@@ -45,7 +45,7 @@ async function measure(
   await broker.token();
 
   // A replica that has been busy has a larger heap to begin with.
-  await wrk(`${broker.url}/proxy/default${WARM_UP_PATH}`, [KEY], 5);
+  await wrk(`${broker.url}/proxy/default${WARM_UP_PATH}`, [{ key: KEY }], 5);
   const isWhole = await load(`${broker.url}/proxy/default/`);
   const status = readFileSync(`/proc/${broker.pid}/status`, 'utf8');
   const peak = (Number(/VmHWM:\s+(\d+)/.exec(status)?.[1]) * 1024) / 1e6;

@@ -8,6 +8,7 @@ import { cpuMicroseconds, megabytes } from './usage';
 import { errorsIn, LOAD_CORE, wrk, type Load, type Request } from './wrk';
 
 const ROUNDS = 9;
+const PROBES = 100;
 const ASSERTIONS = 2000;
 const MOST_MEGABYTES = 160;
 const PROXY_PATH = '/proxy/default/jobs/search?q=nurse';
@@ -74,6 +75,12 @@ export async function measureThroughput(): Promise<Row[]> {
   const expressProxy = await serveRival('express-proxy.mjs', env);
   const allKeys = KEYS.map((key) => ({ key }));
   const assertions = Array.from({ length: ASSERTIONS }, withAssertion);
+
+  // A replica in use is probed and scraped, which gives Node's own code more cases to be ready for.
+  for (let probe = 0; probe < PROBES; probe += 1) {
+    for (const replica of [broker, crowded])
+      await replica.request(probe % 10 === 0 ? '/metrics' : '/readyz');
+  }
 
   // Those that are compared stand near each other.
   const rounds = await interleave(ROUNDS, {
