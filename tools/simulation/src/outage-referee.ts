@@ -41,6 +41,8 @@ export class OutageReferee {
   private readonly paid = new Set<string>();
   /** The secrets, by slot, that have had a token since the store last lost anything. */
   private readonly proven = new Set<string>();
+  /** Those whose last attempt failed, whoever made it. */
+  private readonly failing = new Set<string>();
   /** By each host's own running time, which starts at 0. */
   private readonly aloneAt = new WeakMap<Process['host'], number>();
   private readonly credentials = new WeakMap<Process['host'], number>();
@@ -91,9 +93,11 @@ export class OutageReferee {
       if (outcome.kind === 'success' && outcome.lifetimeSeconds > 0) {
         own.failedWith.clear();
         this.proven.add(key);
+        this.failing.delete(key);
         return;
       }
       own.failedWith.add(secret);
+      this.failing.add(key);
       const isBrief = outcome.kind === 'transient' && this.proven.has(key);
       const askedMs = outcome.kind === 'success' ? 0 : 1.1 * (outcome.retryAfterMs ?? 0);
       const backOffMs = Math.max(askedMs, isBrief ? BACK_OFF_MS.transient : BACK_OFF_MS.other);
@@ -141,7 +145,8 @@ export class OutageReferee {
       return;
     }
     ledger.lacksSince ??= now;
-    if (now > Math.max(ledger.excusedUntil, this.inevitableUntil(process, ledger))) {
+    if (now <= Math.max(ledger.excusedUntil, this.inevitableUntil(process, ledger))) return;
+    if (now > ledger.excusedUntil + this.mayYieldMs(process, ledger)) {
       const forMs = now - ledger.lacksSince;
       throw new Error(
         `no needless outage: ${process.name} could mint, and has had no token for ${forMs} ms`,
@@ -186,6 +191,17 @@ export class OutageReferee {
     const paceMs = aloneSince + refills * this.budget.refillMs - host.monotonicMs();
     const pacedUntil = way === 'alone' ? this.scheduler.now + paceMs : 0;
     return Math.max(repeatedUntil, pacedUntil) + SLACK_MS;
+  }
+
+  /** One that is failing, or whose secrets are, may leave an attempt for each token of the others. */
+  private mayYieldMs({ settings: { secrets, slot } }: Process, ledger: Ledger): number {
+    const secretsFail = secrets.every((secret) => this.failing.has(`${slot} ${secret}`));
+    if (ledger.failedWith.size === 0 && !secretsFail) return 0;
+    const others = [...this.issuer.tokens].filter(
+      ([value, { expiresAt }]) =>
+        value !== ledger.token && this.scheduler.now < expiresAt + SLACK_MS,
+    );
+    return new Set(others.map(([, token]) => token.slot)).size * this.budget.refillMs;
   }
 
   private hasProvenSecret({ settings: { secrets, slot } }: Process): boolean {
