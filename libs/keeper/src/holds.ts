@@ -2,7 +2,7 @@
 import { BACK_OFF, failuresThatBind, grownMs } from './back-off';
 import { affordableAt, spentAt } from './budget';
 import { GRACE_MS, lastTryAt, mintAloneAt, refreshAt } from './lifetime';
-import type { Result, Trigger } from './record';
+import type { Result, StoredToken, Trigger } from './record';
 import {
   accountHasToken,
   longest,
@@ -93,20 +93,24 @@ export const untilLastTry =
 export const budget: Hold = ({ record, credential }) =>
   wait(affordableAt(record.attempts, credential.budget), 'budget_exhausted');
 
-/** Whoever is failing takes no attempt that the budget cannot regain before another token is due. */
+/**
+ * Whoever is failing takes no attempt that the budget cannot regain by another token's last try.
+ * It waits until that token is due; from then on, its yield lets the token's keepers go first.
+ */
 export const leftForPeers: Hold = (situation) => {
   const { now, credential, record, held, failedId } = situation;
   if (failedId === undefined && !allSecretsFail(situation)) return NO_WAIT;
   const { burst, refillMs } = credential.budget;
   const leftAfterOurs = burst - spentAt(record.attempts, credential.budget, now) - 1;
-  const refreshes = record.tokens
+  const regainedFor = (token: StoredToken): number =>
+    Math.max(0, lastTryAt(token, credential) - now) / refillMs;
+  const others = record.tokens
     .filter((token) => token.id !== held?.id && now < token.expiresAt + GRACE_MS)
-    .map((token) => refreshAt(token, credential.refreshAheadMs))
-    .sort((a, b) => a - b);
-  const lastShort = refreshes.findLast(
-    (at, earlier) => leftAfterOurs + Math.max(0, at - now) / refillMs < earlier + 1,
+    .sort((a, b) => a.expiresAt - b.expiresAt);
+  const short = others.findLast(
+    (token, earlier) => leftAfterOurs + regainedFor(token) < earlier + 1,
   );
-  return wait(lastShort ?? 0, 'budget_exhausted');
+  return short ? wait(refreshAt(short, credential.refreshAheadMs), 'budget_exhausted') : NO_WAIT;
 };
 
 export const oneAtATime: Hold = ({ record }) =>

@@ -54,6 +54,24 @@ test('an outage of the issuer costs three scopes one back-off', async () => {
   expect(fleet.referee.calls).toBe(3 + 5 + 3);
 });
 
+test('after an outage, a scope with no token goes before one that can wait', async () => {
+  const fleet = await running(['a'], {
+    replicas: 1,
+    settings: { budget: { burst: 4, refillMs: 100 * SECOND } },
+  });
+  await fleet.run(9 * MINUTE);
+  fleet.addCredential(fleet.processes[0], { slot: 'b' });
+  await fleet.run(MINUTE);
+  fleet.issuer.fault = 'down';
+  await fleet.run(30 * MINUTE);
+  fleet.issuer.fault = 'none';
+  await fleet.run(5 * MINUTE);
+  expect(fleet.attempts.slice(-2).map(({ slot, trigger }) => `${slot} ${trigger}`)).toEqual([
+    'a missing',
+    'b scheduled',
+  ]);
+});
+
 test('a scope that is refused does not hold back the others', async () => {
   const fleet = await running(['a']);
   const wrong = fleet.addCredential(fleet.processes[0], { slot: 'b', audience: 'wrong' });
