@@ -179,7 +179,6 @@ describe('grants', () => {
       caller: 'intake',
       credential: 'read',
       api: 'resumes',
-      target: settings.apis[1],
     });
     expect(
       [

@@ -17,7 +17,6 @@ export interface Grant {
 /** A caller's right to call an API with that token, which it may not be shown. */
 export interface ApiGrant extends Grant {
   api: string;
-  target: ApiSettings;
 }
 
 /** The same for the same words, in any order. */
@@ -75,7 +74,7 @@ export class Grants {
     if (!allowed.includes(name)) {
       return { ...forbidden('this caller may not use this API'), caller, api: name };
     }
-    return { caller, credential: target.credential, api: name, target };
+    return { caller, credential: target.credential, api: name };
   }
 
   private onlyWithScope(allowed: string[], scope: string | undefined): string | undefined {

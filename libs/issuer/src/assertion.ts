@@ -19,6 +19,10 @@ export interface AssertionSettings {
   issuedAt?: boolean;
 }
 
+/** By default only with a private key: CareerBuilder expects none. */
+export const hasJti = ({ jti, algorithm }: AssertionSettings): boolean =>
+  jti ?? !algorithm.startsWith('HS');
+
 /**
  * Signs a client assertion (RFC 7523), by default with exactly the claims that CareerBuilder expects.
  * `secret` holds the secret's UTF-8 bytes: the HMAC key itself, or a private key in PEM.
@@ -31,7 +35,6 @@ export function signAssertion(
 ): string {
   const { algorithm, issuedAt = false } = settings;
   const isHmac = algorithm.startsWith('HS');
-  const hasJti = settings.jti ?? !isHmac;
   const nowSeconds = Math.floor(now / 1000);
   const claims = {
     iss: clientId,
@@ -39,7 +42,7 @@ export function signAssertion(
     aud: settings.audience,
     exp: nowSeconds + settings.lifetimeSeconds,
     ...(issuedAt && { iat: nowSeconds, nbf: nowSeconds }),
-    ...(hasJti && { jti: randomUUID() }),
+    ...(hasJti(settings) && { jti: randomUUID() }),
   };
   return jwt.sign(claims, isHmac ? secret : createPrivateKey(secret.export()), {
     algorithm,

@@ -186,6 +186,16 @@ test.each(['client_secret_jwt', 'client_secret_basic', 'client_secret_post'])(
   },
 );
 
+test('an echo of a param that is written in place is hidden if its name sounds secret', async () => {
+  const { url } = await serve((response, { form }) => {
+    const error_description = `${form.client_secret} for ${form.audience}`;
+    response.writeHead(401).end(JSON.stringify({ error: 'no', error_description }));
+  });
+  const params = { client_secret: 'second-hush', audience: 'billing' };
+  const { detail } = await attempt(requestTo(url, { params }), key('first'), 10_000);
+  expect(detail).toBe('HTTP 401: no, [hidden] for billing');
+});
+
 test.each([600, -600])(
   'an issuer %i s off is no refusal, and its time gets a token',
   async (clockOffsetSeconds) => {

@@ -8,7 +8,7 @@ export const SLOT_SEPARATOR = '\0';
 
 /** Names what the issuer judges: this secret, sent in this way. It tells nothing of any secret. */
 export function fingerprintOf(account: string, request: TokenRequest, secret: KeyObject): string {
-  // An unset `jti` counts as false, whatever the method's default is.
+  // An unset `jti` counts as false, as in the first release, whatever the method's default is now.
   const { algorithm, audience, lifetimeSeconds, jti = false, keyId } = request.assertion;
   const { auth, scope } = request;
   const always = [account, auth, scope, algorithm, audience, lifetimeSeconds, jti, keyId];

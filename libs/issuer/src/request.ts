@@ -114,8 +114,15 @@ function formEncode(text: string): string {
   return new URLSearchParams({ '': text }).toString().slice(1);
 }
 
+/** Text that is written in place is no secret to the broker, but by its name it may be to its owner. */
+export function isConfidential(name: string, value: Value): boolean {
+  return typeof value !== 'string' || /secret|passw|key|token|auth|assertion|cookie/i.test(name);
+}
+
 function secretsAmong(values: Record<string, Value> = {}): string[] {
-  const secrets = Object.values(values).filter((value) => typeof value !== 'string');
+  const secrets = Object.entries(values).filter((entry) => isConfidential(...entry));
   // Of a header such as `Bearer KEY`, an issuer may echo the key alone.
-  return secrets.map(reveal).flatMap((text) => [text, text.replace(/^[a-z]+ /i, '')]);
+  return secrets
+    .map(([, value]) => reveal(value))
+    .flatMap((text) => [text, text.replace(/^[a-z]+ /i, '')]);
 }

@@ -1,5 +1,5 @@
 export { callersOf, impliedCredential } from './implied';
-export { loadSettings } from './load';
+export { loadSettings, type Sound } from './load';
 export { toLines } from './problems';
 export { Environment, type Origin } from './read/environment';
 export { Files } from './read/files';

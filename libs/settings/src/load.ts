@@ -6,10 +6,14 @@ import { resolve } from './resolve/resolve';
 import type { Settings } from './settings';
 import { checkShape } from './shape/check';
 
-/** `files` knows every file that was read, or looked for. */
-export type Loaded = { files: Files } & (
-  { settings: Settings; warnings: string[] } | { problems: string[] }
-);
+export interface Sound {
+  settings: Settings;
+  warnings: string[];
+  /** Knows every file that was read, or looked for. */
+  files: Files;
+}
+
+export type Loaded = Sound | { problems: string[]; files: Files };
 
 /**
  * The one way to settings: at start-up, on a reload, and for `check`. It uses no network.

@@ -10,11 +10,11 @@ afterEach(() => jest.useRealTimers());
 
 function startReloader(config, files = {}) {
   jest.useFakeTimers();
-  const { cwd, settings, files: seen } = load({ 'b.yaml': stringify(config), ...files });
+  const { cwd, ...loaded } = load({ 'b.yaml': stringify(config), ...files });
   const applied = [];
   const log = { info: jest.fn(), warn: jest.fn(), error: jest.fn() };
   const origin = { cwd, env: {}, configFile: 'b.yaml' };
-  const reloader = new Reloader(origin, settings, seen, (next) => applied.push(next), log);
+  const reloader = new Reloader(origin, loaded, (next) => applied.push(next), log);
   onCleanUp(() => reloader.stop());
   const write = (name, text) => writeFileSync(join(cwd, name), text);
   return { reloader, applied, write };
@@ -33,6 +33,12 @@ test('a secret that is still being written is not taken until two looks agree', 
   expect(applied.map(({ credentials }) => textOf(credentials[0].secrets[0]))).toEqual([
     'new-secret',
   ]);
+});
+
+test('the warnings of the first settings are there before any reload', () => {
+  const credentials = { a: credential('a', { secrets: [KEY] }) };
+  const { reloader } = startReloader({ credentials, callers: { b: { keys: [KEY] } } });
+  expect(reloader.state.warnings).toEqual([expect.stringContaining('is also a secret of')]);
 });
 
 describe('a reload from the one credential jobs', () => {

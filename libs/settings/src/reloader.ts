@@ -1,5 +1,5 @@
 import { impliedChanges } from './implied';
-import { loadSettings } from './load';
+import { loadSettings, type Sound } from './load';
 import type { Origin } from './read/environment';
 import type { Files } from './read/files';
 import { withoutRestart } from './restart';
@@ -15,24 +15,29 @@ export interface ReloadState {
   problems: string[];
   /** Settings that differ from the running ones until the next start. */
   restartNeeded: string[];
-  /** What the last reload that was applied may have done by mistake. */
+  /** What may be a mistake in the running settings, or in the reload that brought them. */
   warnings: string[];
 }
 
 /** The one path for a changed file, SIGHUP and POST /-/reload: validate, then swap as a whole. */
 export class Reloader {
-  state: ReloadState = { problems: [], restartNeeded: [], warnings: [] };
+  state: ReloadState;
+  private running: Settings;
+  private files: Files;
   private isStopped = false;
   private lastSeen: string | undefined;
   private readonly timer = setInterval(() => this.poll(), POLL_MS).unref();
 
   constructor(
     private readonly origin: Origin,
-    private running: Settings,
-    private files: Files,
+    { settings, files, warnings }: Sound,
     private readonly apply: (settings: Settings) => void,
     private readonly log: Log,
-  ) {}
+  ) {
+    this.running = settings;
+    this.files = files;
+    this.state = { problems: [], restartNeeded: [], warnings };
+  }
 
   /** Does nothing after `stop`. */
   reload(): ReloadState {

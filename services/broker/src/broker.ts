@@ -4,7 +4,7 @@ import { isDeepStrictEqual } from 'node:util';
 import type { Logger } from 'pino';
 import { Access } from '@token-broker/access';
 import { RedisStore } from '@token-broker/store';
-import { type Files, type Origin, Reloader, type Settings } from '@token-broker/settings';
+import { type Origin, Reloader, type Settings, type Sound } from '@token-broker/settings';
 import { createListener } from './http/router';
 import { Server } from './http/server';
 import { Keepers } from './keepers';
@@ -32,13 +32,15 @@ export class Broker {
   private readonly gate: Gate;
   private readonly proxy: ProxyRoute;
   private readonly server: Server;
+  private settings: Settings;
 
   constructor(
-    private settings: Settings,
+    loaded: Sound,
     origin: Origin,
-    files: Files,
     private readonly log: Logger,
   ) {
+    const { settings } = loaded;
+    this.settings = settings;
     this.store = openStore(settings.store);
     const logEvent = createEventLog(log);
     this.keepers = new Keepers(this.store, (event, { name }) => {
@@ -48,7 +50,7 @@ export class Broker {
     });
     this.gate = new Gate(new Access(settings), this.keepers, this.metrics);
     this.proxy = new ProxyRoute(this.gate, this.metrics.proxy, log);
-    this.reloader = new Reloader(origin, settings, files, (next) => this.apply(next), log);
+    this.reloader = new Reloader(origin, loaded, (next) => this.apply(next), log);
     this.server = new Server(settings.listen, this.listener());
   }
 

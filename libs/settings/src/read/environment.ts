@@ -77,7 +77,14 @@ export class Environment {
     for (const name of this.fromFile.filter((name) => /^(CB|BROKER)_/i.test(name))) {
       const match = KNOWN.includes(name) || this.asked.has(name) ? undefined : nearest(name, KNOWN);
       const where = this.variables.get(name)?.where ?? name;
-      if (match) this.report(where, `unknown variable; did you mean ${match}?`);
+      if (match === undefined) continue;
+      // An application's own CB_APP_URL, say, was no mistake before the broker had CB_API_URL.
+      const isWarning = match === 'CB_API_URL';
+      this.problems.push({
+        at: where,
+        message: `unknown variable; did you mean ${match}?`,
+        isWarning,
+      });
     }
   }
 

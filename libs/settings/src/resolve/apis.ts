@@ -15,7 +15,7 @@ export function resolveApis(
     const { url, credential = impliedCredential({ credentials: known }) } = sound;
     if (credential === undefined) {
       if (whole && known.length > 0)
-        report([], `needs a credential; name one of: ${known.join(', ')}`);
+        report([], `needs a credential; under apis in the file, name one of: ${known.join(', ')}`);
     } else if (!known.includes(credential) && known.length > 0) {
       report(['credential'], unknownName('credential', credential, known));
     }

@@ -74,7 +74,7 @@ test('mistakes in an API', () => {
        "CB_API_URL: is the token URL of default, which no call may reach; give the API's own URL",
      ],
      "which": [
-       "b.yaml:5: apis.search: needs a credential; name one of: jobs, b",
+       "b.yaml:5: apis.search: needs a credential; under apis in the file, name one of: jobs, b",
      ],
    }
   `);
@@ -180,4 +180,16 @@ test('mistakes in a caller', () => {
 test("without loginOf, the issuer's secret as a key still starts, with a warning", () => {
   const { warnings } = load({}, { ...ENV, CB_CLIENT_SECRET: KEY, BROKER_CALLER_KEY: KEY });
   expect(warnings).toEqual([expect.stringMatching(/^BROKER_CALLER_KEY: is also a secret of/)]);
+});
+
+test("an application's own variable that looks like CB_API_URL still starts, with a warning", () => {
+  const { warnings } = load({ '.env': 'CB_APP_URL=https://app.example' }, ENV);
+  expect(warnings).toEqual(['.env:1: CB_APP_URL: unknown variable; did you mean CB_API_URL?']);
+});
+
+test('credentials that differ only in a param from a variable are told why that is not enough', () => {
+  const credential = (env) => ({ clientId: 'a', secrets: ['hush'], params: { audience: { env } } });
+  const text = JSON.stringify({ credentials: { a: credential('A'), b: credential('B') } });
+  const { problems } = load({ 'b.yaml': text }, { A: 'one', B: 'two' });
+  expect(problems).toEqual([expect.stringMatching(/does not count, so write it as text$/)]);
 });

@@ -102,7 +102,13 @@ function checkSharing(
   const twin = siblings.find(({ request }) => slotOf(request) === slotOf(credential.request));
   if (twin) {
     const same = 'the same token URL, client id, scope and params';
-    report([], `has ${same} as ${twin.name}, so the two would hold one token; keep one of them`);
+    const hasSecretParam = Object.values(credential.request.params ?? {}).some(
+      (value) => typeof value !== 'string',
+    );
+    const advice = hasSecretParam
+      ? 'a param from {file} or {env} does not count, so write it as text'
+      : 'keep one of them';
+    report([], `has ${same} as ${twin.name}, so the two would hold one token; ${advice}`);
   } else if (siblings.length === MAX_SLOTS) {
     report(
       [],

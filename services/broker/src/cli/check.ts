@@ -1,6 +1,6 @@
 import { KeyObject } from 'node:crypto';
 import { stringify } from 'yaml';
-import type { Value } from '@token-broker/issuer';
+import { hasJti, isConfidential, type Value } from '@token-broker/issuer';
 import {
   callersOf,
   impliedCredential,
@@ -11,7 +11,6 @@ import {
 import { loadOrFail, originOf, type ConfigOption } from './settings';
 
 const HIDDEN = '(hidden)';
-const SOUNDS_SECRET = /secret|passw|key|token|auth|assertion|cookie/i;
 
 /** The output is YAML that people paste into tickets, so warnings go to standard error. */
 export function check(options: ConfigOption): void {
@@ -45,21 +44,19 @@ function hide(_key: unknown, value: unknown): unknown {
 }
 
 function showCredential({ request, ...rest }: CredentialSettings): { name: string } {
-  const { jti = request.auth === 'private_key_jwt' } = request.assertion;
   const shown = {
     ...request,
-    assertion: { ...request.assertion, jti },
+    assertion: { ...request.assertion, jti: hasJti(request.assertion) },
     params: request.params && showValues(request.params),
     headers: request.headers && showValues(request.headers),
   };
   return { ...shown, ...rest };
 }
 
-/** Text that is written in place is no secret to the broker, but it may be one to its owner. */
 function showValues(values: Record<string, Value>): object {
   const entries = Object.entries(values);
   return Object.fromEntries(
-    entries.map(([name, value]) => [name, SOUNDS_SECRET.test(name) ? HIDDEN : value]),
+    entries.map(([name, value]) => [name, isConfidential(name, value) ? HIDDEN : value]),
   );
 }
 

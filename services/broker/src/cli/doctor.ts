@@ -82,7 +82,7 @@ function judge(status: Status): Finding[] {
     ...status.secrets.map(judgeSecret),
     judgeBudget(status),
     ...judgeIssuerClock(status),
-    // The budget's own warning has been given above, as a failure.
+    // The budget's own warning is given above, as a failure.
     ...status.warnings
       .filter((warning) => !warning.includes('budget.refillSeconds'))
       .map((warning): Finding => ['warn', warning]),

@@ -18,14 +18,14 @@ export async function runBroker(
   origin: Origin,
   onListening?: (url: string) => void,
 ): Promise<void> {
-  const { settings, files, warnings } = loadOrFail(origin);
-  const log = createLog(settings.logLevel);
-  for (const warning of warnings) log.warn(warning);
+  const loaded = loadOrFail(origin);
+  const log = createLog(loaded.settings.logLevel);
+  for (const warning of loaded.warnings) log.warn(warning);
   // Node would exit, and print the error's fields. A library's stray rejection is worth neither.
   process.on('unhandledRejection', (error) =>
     log.error({ stack: stackOf(error) }, 'unexpected rejection'),
   );
-  const broker = new Broker(settings, origin, files, log);
+  const broker = new Broker(loaded, origin, log);
   const stopped = stopSignal();
   const url = await broker.start();
   process.on('SIGHUP', () => broker.reloader.reload());

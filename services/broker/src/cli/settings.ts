@@ -1,4 +1,4 @@
-import { type Files, loadSettings, type Origin, type Settings } from '@token-broker/settings';
+import { loadSettings, type Origin, type Sound } from '@token-broker/settings';
 import { Failure } from '../failure';
 
 export interface ConfigOption {
@@ -16,10 +16,7 @@ export function failWith(problems: string[], exitCode: 1 | 2 = 2): never {
   throw new Failure(problems.length === 1 ? problems.join() : list, exitCode);
 }
 
-export function loadOrFail(
-  origin: Origin,
-  exitCode: 1 | 2 = 2,
-): { settings: Settings; files: Files; warnings: string[] } {
+export function loadOrFail(origin: Origin, exitCode: 1 | 2 = 2): Sound {
   const loaded = loadSettings(origin);
   return 'problems' in loaded ? failWith(loaded.problems, exitCode) : loaded;
 }
