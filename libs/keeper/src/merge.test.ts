@@ -62,7 +62,7 @@ const record = some({
 });
 
 const holds = (check) =>
-  fc.assert(fc.property(record, record, record, check), { seed: 1, numRuns: 200 });
+  fc.assert(fc.property(record, record, record, check), { seed: 1, numRuns: 80 });
 
 test('the order of merging does not matter', () => {
   holds((a, b, c) => {

@@ -17,10 +17,6 @@ async function main(): Promise<void> {
     const { story, broken, ...summary } = await simulate(seed);
     if (values.seed) console.log(story.join('\n'));
     if (broken !== undefined) {
-      if (process.env.ALL) {
-        console.log(seed, broken);
-        continue;
-      }
       throw new Error(
         `seed ${seed} broke a promise: ${broken}\nReplay it: npm run simulate -- --seed ${seed}`,
       );

@@ -186,10 +186,3 @@ test("an application's own variable that looks like CB_API_URL still starts, wit
   const { warnings } = load({ '.env': 'CB_APP_URL=https://app.example' }, ENV);
   expect(warnings).toEqual(['.env:1: CB_APP_URL: unknown variable; did you mean CB_API_URL?']);
 });
-
-test('credentials that differ only in a param from a variable are told why that is not enough', () => {
-  const credential = (env) => ({ clientId: 'a', secrets: ['hush'], params: { audience: { env } } });
-  const text = JSON.stringify({ credentials: { a: credential('A'), b: credential('B') } });
-  const { problems } = load({ 'b.yaml': text }, { A: 'one', B: 'two' });
-  expect(problems).toEqual([expect.stringMatching(/does not count, so write it as text$/)]);
-});

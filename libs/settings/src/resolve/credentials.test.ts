@@ -171,7 +171,7 @@ describe('credentials of one account', () => {
          "b.yaml:4: credentials.c2: has the same token URL, client id, scope and params as c0, so the two would hold one token; keep one of them",
        ],
        "secretOnly": [
-         "b.yaml:3: credentials.c1: has the same token URL, client id, scope and params as c0, so the two would hold one token; keep one of them",
+         "b.yaml:3: credentials.c1: has the same token URL, client id, scope and params as c0, so the two would hold one token; a param from {file} or {env} does not count, so write it as text",
        ],
        "tooMany": [
          "b.yaml:18: credentials.c16: shares its account with 16 others, and an account holds at most 16 tokens; use another client id",
