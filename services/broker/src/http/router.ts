@@ -18,11 +18,11 @@ export interface Route {
   path: string;
   handle: Handler;
   readsBody?: true;
-  /** Express costs several times what such a route does, so its exact path is taken ahead of it. */
+  /** Asked for all day: its exact path is taken ahead of Express, which costs more than the route. */
   isHot?: true;
 }
 
-/** Takes every method and every URL that starts with `prefix`, untouched, in batches and ahead of Express. */
+/** Takes every method and every URL that starts with `prefix`, untouched and ahead of Express. */
 export interface Mount {
   prefix: string;
   handle: Handler;
@@ -47,16 +47,14 @@ export function createListener(routing: Routing): RequestListener {
     ...route,
     listener: catching(route.readsBody ? withBody(route.handle) : route.handle, refuse, onBug),
   }));
-  const hotRoutes = routes
-    .filter(({ isHot }) => isHot)
-    .map((route) => ({ ...route, listener: inBatches(route.listener) }));
+  const hotRoutes = routes.filter(({ isHot }) => isHot);
   const mounts = routing.mounts.map((mount) => ({
     ...mount,
-    listener: inBatches(catching(mount.handle, mount.refuse, onBug)),
+    listener: catching(mount.handle, mount.refuse, onBug),
   }));
   const router = createRouter(routes, routing.noSuchRoute);
 
-  return (request, response) => {
+  return inBatches((request, response) => {
     const { method, url = '' } = request;
     const hot = hotRoutes.find((route) => route.method === method && hasPath(url, route.path));
     const mount = hot ? undefined : mounts.find(({ prefix }) => url.startsWith(prefix));
@@ -64,7 +62,7 @@ export function createListener(routing: Routing): RequestListener {
     if (refusal) return (mount?.refuse ?? refuse)(response, refusal);
     const listener = (hot ?? mount)?.listener ?? router;
     listener(request, response);
-  };
+  });
 }
 
 const hasPath = (url: string, path: string): boolean =>

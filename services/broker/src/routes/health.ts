@@ -31,9 +31,9 @@ export function healthRoutes(
     sendJson(response, 200, { ...openApi, info: { ...openApi.info, version: VERSION } });
 
   return [
-    { method: 'GET', path: '/healthz', handle: live },
-    { method: 'GET', path: '/readyz', handle: ready },
-    { method: 'GET', path: '/metrics', handle: scrape },
+    { method: 'GET', path: '/healthz', handle: live, isHot: true },
+    { method: 'GET', path: '/readyz', handle: ready, isHot: true },
+    { method: 'GET', path: '/metrics', handle: scrape, isHot: true },
     { method: 'GET', path: '/openapi.json', handle: describe },
   ];
 }
