@@ -7,7 +7,7 @@ import { KEY, startPinnedRedis, startRig } from './rig';
 import { megabytes } from './usage';
 import { errorsIn, wrk, type Load } from './wrk';
 
-const ROUNDS = 7;
+const ROUNDS = 5;
 const SECONDS = 2;
 const MEMORY_SECONDS = 120;
 const SAMPLE_SECONDS = 2;

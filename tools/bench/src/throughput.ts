@@ -72,14 +72,16 @@ export async function measureThroughput(): Promise<Row[]> {
   const unbatched = await serveRival('bare.mjs', { ...env, UNBATCHED: 'yes' });
   const express = await serveRival('express-redis.mjs', env);
   const bareProxy = await serveRival('bare-proxy.mjs', env);
+  const unbatchedProxy = await serveRival('bare-proxy.mjs', { ...env, UNBATCHED: 'yes' });
   const expressProxy = await serveRival('express-proxy.mjs', env);
   const allKeys = KEYS.map((key) => ({ key }));
   const assertions = Array.from({ length: ASSERTIONS }, withAssertion);
 
-  // A replica in use is probed and scraped, which gives Node's own code more cases to be ready for.
+  // A server in use is probed and scraped, which gives Node's own code more cases to be ready for.
   for (let probe = 0; probe < PROBES; probe += 1) {
-    for (const replica of [broker, crowded])
-      await replica.request(probe % 10 === 0 ? '/metrics' : '/readyz');
+    const path = probe % 10 === 0 ? '/metrics' : '/readyz';
+    for (const { url } of [broker, crowded, bare, unbatched, bareProxy, unbatchedProxy])
+      await (await fetch(url + path)).text();
   }
 
   // Those that are compared stand near each other.
@@ -94,6 +96,7 @@ export async function measureThroughput(): Promise<Row[]> {
     named: () => round(broker, '/token?credential=default'),
     // Opening that many takes a good part of a second.
     connections: () => round(broker, '/token', [{ key: KEY }], { seconds: 3, connections: 1000 }),
+    unbatchedProxy: () => round(unbatchedProxy, PROXY_PATH),
     bareProxy: () => round(bareProxy, PROXY_PATH),
     proxy: () => round(broker, PROXY_PATH),
     expressProxy: () => round(expressProxy, PROXY_PATH),
@@ -109,7 +112,13 @@ export async function measureThroughput(): Promise<Row[]> {
     compare('100 callers, against one', rounds.callers, token, 0.7),
     compare('`POST /oauth/token` with a key, against `GET /token`', rounds.key, token, 0.6),
     compare('The same with an assertion', rounds.assertion, token, 0.4),
-    compare('The proxy, against bare `node:http` with undici', proxy, rounds.bareProxy, 0.8),
+    compare(
+      'The proxy, against bare `node:http` with undici that batches too',
+      proxy,
+      rounds.bareProxy,
+      0.8,
+    ),
+    compare('The same, against one that does not', proxy, rounds.unbatchedProxy, 0.8),
     compare('The same, against `http-proxy-middleware`', proxy, rounds.expressProxy, 3),
     {
       what: 'Memory after all of these',
