@@ -105,6 +105,8 @@ test.each([
   [HOST, '/oauth/token?x=1'],
   [HOST, '/OAuth//token/'],
   [HOST, '/oauth/token.json'],
+  [HOST, '/oauth/token.html;a/x'],
+  [HOST, '/oauth/token', `${HOST}/oauth/token.json`],
   [HOST, '/oauth./token%20'],
   [HOST, '//host/oauth/token'],
   [`${HOST}/oauth`, '/token'],
@@ -119,6 +121,9 @@ test.each([
   [HOST, '/oauth/tokens'],
   [HOST, '/oauth/token/info'],
   [HOST, '/oauth/a%40b/token'],
+  [HOST, '/oauth/users/token/a;v=1'],
+  [HOST, '/oauth/C%23/tokens'],
+  [HOST, '/skills/C%23/oauth/token'],
   [HOST, '/a..b/.well-known/...?up=/../oauth/token'],
   ['https://other.example.test', '/oauth/token'],
 ])('%s with %s is let through', (url, rest) => {

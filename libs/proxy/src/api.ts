@@ -34,7 +34,7 @@ export class Api {
     this.tokenPaths = options.tokenUrls
       .map((tokenUrl) => new URL(tokenUrl))
       .filter((tokenUrl) => serverOf(tokenUrl) === serverOf(this.url))
-      .map(({ pathname }) => readPath(pathname)?.segments ?? []);
+      .map(({ pathname }) => readPath(pathname.replace(/\.(json|xml)$/i, ''))?.segments ?? []);
   }
 
   /** The path and query to ask the API for, or why there are none. The request is for `mount`. */
@@ -58,12 +58,15 @@ export class Api {
     return this.tokenPaths.some((path) => mayMean(reading, path)) ? TOKEN_URL : target;
   }
 
-  /** A `Location` in the reply to `target`: through the proxy if it is in the API, else as it is. */
+  /** A `Location` in the reply to `target`: through the proxy if it is in the API, else to where it leads. */
   relocate(location: string, target: string): string {
     const asked = this.url.origin + target;
     if (!URL.canParse(location, asked)) return location;
-    const { origin, pathname, search, hash } = new URL(location, asked);
-    if (origin !== this.url.origin || !this.contains(pathname)) return location;
+    const { origin, pathname, search, hash, href } = new URL(location, asked);
+    if (origin !== this.url.origin || !this.contains(pathname)) {
+      // The caller would look for a relative one on the broker, and bring its key.
+      return URL.canParse(location) ? location : href;
+    }
 
     // Parsing changes the spelling, which a signed link would not survive.
     const written = location.replace(SCHEME_AND_HOST, '');

@@ -1,7 +1,8 @@
 import { unescape } from 'node:querystring';
 import { setFlagsFromString } from 'node:v8';
 import { getProxyForUrl } from 'proxy-from-env';
-import type { Dispatcher } from 'undici';
+import type { buildConnector, Dispatcher } from 'undici';
+import { keepingEarlyReplies } from './early-reply';
 
 /** An idle connection is kept for 4 s, or for as long as the API offers, up to this. */
 const MAX_IDLE_MS = 30_000;
@@ -41,7 +42,8 @@ export async function openConnections(url: URL, timeoutSeconds: number): Promise
   // Plain HTTP is allowed on loopback because it stays here; a proxy would carry it away.
   const outbound = url.protocol === 'http:' && isLocal(url) ? '' : getProxyForUrl(url.href);
   if (outbound === '') {
-    const pool = new undici.Pool(origin, limits);
+    const connect = keepingEarlyReplies(undici.buildConnector({ timeout }));
+    const pool = new undici.Pool(origin, { ...limits, connect });
     return (message, handler) => pool.dispatch(message, handler);
   }
 
@@ -53,6 +55,10 @@ export async function openConnections(url: URL, timeoutSeconds: number): Promise
     proxyTls: { timeout },
     requestTls: { timeout },
     clientFactory: (proxyUrl, connector) => new undici.Pool(proxyUrl, { ...limits, ...connector }),
+    factory: (apiOrigin, options) => {
+      const { connect } = options as { connect: buildConnector.connector };
+      return new undici.Pool(apiOrigin, { ...options, connect: keepingEarlyReplies(connect) });
+    },
   });
   return (message, handler) =>
     agent.dispatch({ ...message, origin, headers: byName(message.headers) }, handler);

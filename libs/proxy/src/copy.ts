@@ -12,8 +12,9 @@ export class Blocks {
     this.untaken = Math.floor(totalBytes / BLOCK_BYTES);
   }
 
-  take(): Buffer | undefined {
-    if (this.untaken === 0) return undefined;
+  /** A copy's first block is never refused, so that large uploads leave small calls their retry. */
+  take(isFirst: boolean): Buffer | undefined {
+    if (this.untaken <= 0 && !isFirst) return undefined;
     this.untaken -= 1;
     return this.spare.pop() ?? Buffer.allocUnsafeSlow(BLOCK_BYTES);
   }
@@ -39,7 +40,7 @@ export class Copy {
     if (this.bytes + chunk.length > this.mostBytes) return false;
     for (let done = 0; done < chunk.length;) {
       const offset = this.bytes % BLOCK_BYTES;
-      const block = offset === 0 ? this.blocks.take() : this.taken.at(-1);
+      const block = offset === 0 ? this.blocks.take(this.bytes === 0) : this.taken.at(-1);
       if (!block) return false;
       if (offset === 0) this.taken.push(block);
       const copied = chunk.copy(block, offset, done);

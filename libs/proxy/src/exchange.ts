@@ -10,6 +10,8 @@ type Controller = Dispatcher.DispatchController;
 /** 460 is CareerBuilder's "the token cannot be decoded". */
 const REJECTIONS = [401, 460];
 const NOTHING = Buffer.alloc(0);
+/** No coding was offered to the API, and the caller would not be told of it. */
+const CODED = Object.assign(new Error('the reply is coded'), { code: 'UNEXPECTED_CODING' });
 const CANCELLED = new Error('the call was cancelled');
 
 export type Outcome =
@@ -57,6 +59,9 @@ export class Exchange implements Handler {
     reason = '',
   ): void {
     if (status < 200) return;
+    const coding = parsed['transfer-encoding'];
+    if (coding !== undefined && String(coding).toLowerCase() !== 'chunked')
+      return controller.abort(CODED);
     const { response } = this;
     const length = status === 204 || status === 304 ? 0 : parsed['content-length'];
     this.awaitedBytes = Number(length ?? Infinity);
@@ -102,8 +107,10 @@ export class Exchange implements Handler {
     // undici misses a body in a 304 that states a length.
     if (this.awaitedBytes === 0) return this.onResponseEnd();
     if (!this.isCancelled) this.breakage = error;
-    if (sink === this.response) breakOff(this.response);
-    else sink.destroy();
+    if (sink !== this.response) return void sink.destroy();
+    // Even with no body yet, the caller learns the API's status.
+    sink.write(NOTHING);
+    setImmediate(breakOff, this.response);
   }
 }
 

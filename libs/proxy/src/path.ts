@@ -14,40 +14,57 @@ const CUT = /[;?#\0]/;
 export interface Reading {
   /** Decoded and in lower case, with no empty ones. */
   segments: string[];
-  /** Whether a server might drop some of them. */
-  mayLoseSegments: boolean;
+  /** How many of them, from the first, every server keeps. It might drop any of the others. */
+  certain: number;
 }
 
 /** Nothing if the path could lead out of the one that it is appended to. */
 export function readPath(path: string): Reading | undefined {
   if (PLAIN.test(path)) {
-    return { segments: path.toLowerCase().split('/').filter(Boolean), mayLoseSegments: false };
+    const segments = path.toLowerCase().split('/').filter(Boolean);
+    return { segments, certain: segments.length };
   }
   const text = /[\\#]/.test(path) ? undefined : decodeFully(path);
   if (text === undefined) return undefined;
 
-  const names = text.split(/[/\\]/).map((segment) => (segment.split(CUT)[0] ?? '').trim());
+  const names = namesIn(text);
   if (names.some((name) => /^\.\.(\s|$)/.test(name))) return undefined;
   const startsLikeHost = /^[/\\]{2}/.test(text);
+  const beforeCut = namesIn(text.split(CUT)[0] ?? '');
   return {
-    segments: names.map(withoutEnding).filter(Boolean),
-    mayLoseSegments: startsLikeHost || CUT.test(text),
+    segments: segmentsOf(names),
+    certain: startsLikeHost ? 0 : segmentsOf(beforeCut).length,
   };
 }
 
 /** Whether a server might take the path for the one that has these segments. */
-export function mayMean({ segments, mayLoseSegments }: Reading, wanted: string[]): boolean {
-  if (!mayLoseSegments && segments.length !== wanted.length) return false;
+export function mayMean({ segments, certain }: Reading, wanted: string[]): boolean {
   let found = 0;
-  for (const segment of segments) if (segment === wanted[found]) found += 1;
+  for (const [index, segment] of segments.entries()) {
+    if (isSpelling(segment, wanted[found], found === wanted.length - 1)) found += 1;
+    else if (index < certain) return false;
+  }
   return found === wanted.length;
 }
 
-/** Windows ignores dots and spaces at a name's end, and Rails and Spring the name of a format. */
+/** Rails and Spring ignore the name of a format at a path's end. */
+function isSpelling(segment: string, wanted: string | undefined, isLast: boolean): boolean {
+  return segment === wanted || (isLast && segment.replace(/\.\w+$/, '') === wanted);
+}
+
+function namesIn(text: string): string[] {
+  return text.split(/[/\\]/).map((segment) => (segment.split(CUT)[0] ?? '').trim());
+}
+
+function segmentsOf(names: string[]): string[] {
+  return names.map(withoutEnding).filter(Boolean);
+}
+
+/** Windows ignores dots and spaces at a name's end. */
 function withoutEnding(name: string): string {
   let end = name.length;
   while (name[end - 1] === '.' || name[end - 1] === ' ') end -= 1;
-  return name.slice(0, end).replace(/\.(json|xml)$/, '');
+  return name.slice(0, end);
 }
 
 /** `path` has one character for each byte, as Node gives it. Nothing if it hides too much. */

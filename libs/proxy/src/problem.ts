@@ -51,13 +51,18 @@ const FAILURES: [code: RegExp, type: string, words: string][] = [
   [/^(ENOTFOUND|EAI_)/, 'dns_error', 'the host name was not resolved'],
   [/CERT|^UNABLE_TO_|PRX_TLS/, 'tls_certificate_error', 'the certificate is not trusted'],
   [/^ERR_(SSL|TLS)_/, 'tls_protocol_error', 'TLS failed'],
-  [/^(HPE_|HTTPParser)|OVERFLOW|MISMATCH/, 'http_protocol_error', 'the reply is not valid HTTP'],
+  [
+    /^(HPE_|HTTPParser)|OVERFLOW|MISMATCH|^UNEXPECTED_/,
+    'http_protocol_error',
+    'the reply is not valid HTTP',
+  ],
   [/^ERR_INVALID_URL$/, 'proxy_configuration_error', 'the proxy variable is not a valid URL'],
 ];
 
 /** Takes only codes from the error: its other fields can hold the call, or the reply. */
 export function problemOf(error: NodeJS.ErrnoException, timeoutSeconds: number): Problem {
-  const code = error.code ?? error.name;
+  // undici takes a 100 that was not asked for as a fault of the socket.
+  const code = error.message === 'bad response' ? 'UNEXPECTED_REPLY' : (error.code ?? error.name);
   const timeout = TIMEOUTS[code];
   if (timeout) {
     const description = `the API did not answer within ${timeoutSeconds} s`;

@@ -90,19 +90,20 @@ describe('a rejected token', () => {
     },
   );
 
-  test('is not healed while other copies take up the total, which they then give back', async () => {
-    const limits = { allCopiesBytes: 16 * 1024 };
+  test('is healed only for a small body while other copies take up the total, which they give back', async () => {
+    const limits = { allCopiesBytes: 32 * 1024 };
     const { call, open, server, tokens, results } = await startProxy(refusingFirst(), { limits });
-    const post = async () => {
+    const post = async (bytes = 20_000) => {
       tokens.value = 'first';
-      return (await call('/', { method: 'POST', body: Buffer.alloc(600) })).text;
+      return (await call('/', { method: 'POST', body: Buffer.alloc(bytes) })).text;
     };
-    const hog = open('/', { method: 'POST', headers: { 'Content-Length': 600 } });
-    hog.write('x');
-    await once(server, 'request');
-    expect(await post()).toBe('refused');
+    const hog = open('/', { method: 'POST', headers: { 'Content-Length': 30_000 } });
+    hog.write(Buffer.alloc(20_000));
+    const [upload] = await once(server, 'request');
+    await until(() => upload.socket.bytesRead > 20_000);
+    expect([await post(), await post(600)]).toEqual(['refused', 'ok']);
     hog.destroy();
-    await until(() => results.length === 2);
+    await until(() => results.length === 3);
     expect([await post(), await post()]).toEqual(['ok', 'ok']);
   });
 });
@@ -143,6 +144,18 @@ describe('a lost connection', () => {
     await Promise.all([call(), call(), call()]);
     expect((await call()).text).toBe('ok');
   });
+});
+
+test.each([
+  ['an unasked-for 100', 'HTTP/1.1 100 Continue\r\n\r\nHTTP/1.1 204 X\r\n\r\n'],
+  ['a coding', 'HTTP/1.1 200 OK\r\nTransfer-Encoding: gzip, chunked\r\n\r\n0\r\n\r\n'],
+])('a reply with %s is a 502, and is not asked for again', async (_name, reply) => {
+  const { call, results } = await startProxy(replying(reply));
+  expect(JSON.parse((await call()).text)).toMatchObject({
+    status: 502,
+    type: 'http_protocol_error',
+  });
+  expect(results[0].retries).toBe(0);
 });
 
 test('an API that is not there, or speaks no HTTP, is a 502 that names the cause', async () => {

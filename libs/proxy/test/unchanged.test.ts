@@ -155,6 +155,11 @@ describe('the caller gets', () => {
     },
   );
 
+  test('the head of a reply that breaks off before its body', async () => {
+    const { raw } = await startProxy(replying('HTTP/1.1 201 Made\r\nContent-Length: 5\r\n\r\n'));
+    expect(await raw('GET /proxy/a/ HTTP/1.1\r\nHost: a\r\n\r\n')).toMatch(/^HTTP\/1.1 201 Made/);
+  });
+
   test('a reset where a reply breaks off in HTTP/1.0, in which a close means "complete"', async () => {
     const { raw } = await startProxy(
       replying('HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n'),
@@ -185,7 +190,9 @@ describe('the caller gets', () => {
       [`${origin.slice('http:'.length)}/v1?a`, '/proxy/a?a'],
       ['/v1/x', '/proxy/a/x'],
       ['../y?z', '/proxy/a/y?z'],
-      ...[elsewhere, `${origin}/v10`, `${origin}/v1/../x`, '/x', 'http://['].map((to) => [to, to]),
+      ['/token', `${origin}/token`],
+      ['../../token', `${origin}/token`],
+      ...[elsewhere, `${origin}/v10`, `${origin}/v1/../x`, 'http://['].map((to) => [to, to]),
     ];
     for (const [to, expected] of cases) {
       const { status, headers } = await call('/jobs/1', { headers: { 'x-to': to } });

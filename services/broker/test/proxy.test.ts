@@ -83,7 +83,10 @@ describe('one replica', () => {
       head('GET /proxy/counting/', AS_APP) + head('POST /token/refresh', 'Content-Length: 9'),
     );
     const [keyless, other] = [start('/proxy/counting/'), start('/token/refresh', AS_APP)];
-    slowUploads = { proxied, afterProxied, keyless, other };
+    const failed = start('/proxy/gone/', AS_APP);
+    const trickle = setInterval(() => failed.socket.write('x'), 500);
+    onCleanUp(() => clearInterval(trickle));
+    slowUploads = { proxied, afterProxied, keyless, other, failed };
   });
 
   test("curl and Python's urllib call the API with only a caller key", async () => {
@@ -199,7 +202,8 @@ for key in sys.argv[2:]:
   });
 
   test("8 KiB and 10 s do not cut off a caller's upload, and still hold for all else", async () => {
-    const { proxied, afterProxied, keyless, other } = slowUploads;
+    const { proxied, afterProxied, keyless, other, failed } = slowUploads;
+    expect(await failed.reply).toMatch(/^HTTP\/1.1 502/);
     expect(await other.reply).toMatch(/^HTTP\/1.1 408/);
     expect(await keyless.reply).toMatch(/^HTTP\/1.1 401/);
     expect(await afterProxied.reply).toMatch(/^HTTP\/1.1 200[^]*HTTP\/1.1 408/);
@@ -300,6 +304,29 @@ test('an HTTPS API with a private CA is reached through a tunnel, unless NO_PROX
   expect((await broker.request('/proxy/barred/')).text).toMatch(/api_unreachable.*HTTP 403/);
   expect((await broker.request('/proxy/untrusted/')).text).toMatch(/api_unreachable.*certificate/);
 });
+
+test.each(['http', 'https'])(
+  'an upload that an %s API refuses unread gets that reply, and reports the token',
+  async (scheme) => {
+    const [issuer, certificate] = [await startIssuer(), await makeCertificate()];
+    const refuse = ({ socket }) => {
+      socket.pause();
+      socket.write('HTTP/1.1 401 No\r\nContent-Length: 2\r\n\r\nno', () => socket.destroy());
+    };
+    const server =
+      scheme === 'http' ? http.createServer(refuse) : https.createServer(certificate, refuse);
+    const apis = { hasty: { url: `${scheme}://127.0.0.1:${await listen(server)}` } };
+    const env = { NODE_EXTRA_CA_CERTS: certificate.certFile };
+    const broker = await startBroker({ config: configFor(issuer, apis), env, key: KEY });
+    const first = await broker.token();
+
+    const statuses = [];
+    for (const body of times(5, () => Buffer.alloc(3_000_000)))
+      statuses.push((await broker.request('/proxy/hasty/', { method: 'POST', body })).status);
+    expect(statuses).toEqual(Array(5).fill(401));
+    expect(await broker.token()).not.toBe(first);
+  },
+);
 
 test('calls in flight finish through a reload and a drain, and heal only with their own account', async () => {
   const [issuer, otherIssuer] = [await startIssuer(), await startIssuer()];

@@ -47,6 +47,13 @@ export function liftDeadline(response: http.ServerResponse): void {
   unhurried.set(response.req.socket, response);
 }
 
+/** For a request that has had its reply: the rest of its body gets the usual time, from now. */
+export function restoreDeadline(request: http.IncomingMessage): void {
+  if (request.complete) return;
+  const cutOff = (): void => void (request.complete || request.socket.destroy());
+  setTimeout(cutOff, LIMITS.requestTimeout).unref();
+}
+
 /**
  * Node closes a connection right after its last reply. If the body is still coming, that resets it,
  * and a caller that reads only when it has sent all never sees the reply. This waits for it a while.

@@ -8,7 +8,7 @@ import { Api, Forwarder, type Problem, type Tokens } from '@token-broker/proxy';
 import type { Settings } from '@token-broker/settings';
 import { refuse, type Refusal } from '../http/reply';
 import type { Mount } from '../http/router';
-import { liftDeadline, lingerAfterReply } from '../http/server';
+import { liftDeadline, lingerAfterReply, restoreDeadline } from '../http/server';
 import type { CountedCall, ProxyMetrics } from '../telemetry/proxy-metrics';
 import type { Authorize, Gate, Pass } from './gate';
 
@@ -88,6 +88,7 @@ export class ProxyRoute implements Mount {
       const call = await this.answer(request, response);
       this.metrics.count(response.headersSent ? response.statusCode : CALLER_LEFT, startedMs, call);
     } finally {
+      restoreDeadline(request);
       this.callsInFlight -= 1;
       if (this.callsInFlight === 0) this.events.emit('idle');
     }
