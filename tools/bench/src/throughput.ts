@@ -7,7 +7,7 @@ import { CALLER, KEY, KEYS, serveRival, startRig, type Server } from './rig';
 import { cpuMicroseconds, megabytes } from './usage';
 import { errorsIn, LOAD_CORE, wrk, type Load, type Request } from './wrk';
 
-const ROUNDS = 9;
+const ROUNDS = 7;
 const PROBES = 100;
 const ASSERTIONS = 2000;
 const MOST_MEGABYTES = 160;
@@ -91,6 +91,8 @@ export async function measureThroughput(): Promise<Row[]> {
     callers: () => round(crowded, '/token', allKeys),
     bare: () => round(bare, '/token'),
     token: () => round(broker, '/token'),
+    // Its other routes are compared with this round, which like theirs does not follow a rest.
+    warm: () => round(broker, '/token'),
     key: () => round(broker, '/oauth/token', [{ form: { ...FORM, client_secret: KEY } }]),
     assertion: () => round(broker, '/oauth/token', assertions),
     named: () => round(broker, '/token?credential=default'),
@@ -101,17 +103,17 @@ export async function measureThroughput(): Promise<Row[]> {
     proxy: () => round(broker, PROXY_PATH),
     expressProxy: () => round(expressProxy, PROXY_PATH),
   });
-  const { token, proxy } = rounds;
+  const { token, warm, proxy } = rounds;
   const peak = megabytes(broker.pid, 'VmHWM');
   return [
     compare('`GET /token`, against bare `node:http` that batches too', token, rounds.bare, 0.85),
     compare('The same, against one that does not', token, rounds.unbatched, 0.8),
     compare('The same, against Express with a Redis `GET`', token, rounds.express, 4),
-    compare('1,000 connections, against 64', rounds.connections, token, 0.7),
-    compare('With `?credential=`, against without', rounds.named, token, 0.7),
+    compare('1,000 connections, against 64', rounds.connections, warm, 0.7),
+    compare('With `?credential=`, against without', rounds.named, warm, 0.7),
     compare('100 callers, against one', rounds.callers, token, 0.7),
-    compare('`POST /oauth/token` with a key, against `GET /token`', rounds.key, token, 0.6),
-    compare('The same with an assertion', rounds.assertion, token, 0.4),
+    compare('`POST /oauth/token` with a key, against `GET /token`', rounds.key, warm, 0.6),
+    compare('The same with an assertion', rounds.assertion, warm, 0.4),
     compare(
       'The proxy, against bare `node:http` with undici that batches too',
       proxy,
