@@ -1,7 +1,7 @@
 // What can delay an attempt. Each rule gives one wait; a wait that is over delays nothing.
 import { BACK_OFF, failuresThatBind, grownMs } from './back-off';
 import { affordableAt, spentAt } from './budget';
-import { GRACE_MS, lastTryAt, mintAloneAt, refreshAt } from './lifetime';
+import { flightMs, GRACE_MS, lastTryAt, mintAloneAt, refreshAt } from './lifetime';
 import type { Result, StoredToken, Trigger } from './record';
 import {
   accountHasToken,
@@ -94,23 +94,29 @@ export const budget: Hold = ({ record, credential }) =>
   wait(affordableAt(record.attempts, credential.budget), 'budget_exhausted');
 
 /**
- * Whoever is failing takes no attempt that the budget cannot regain by another token's last try.
- * It waits until that token is due; from then on, its yield lets the token's keepers go first.
+ * Whoever is failing makes no attempt that would be in the way of another token's last try: one
+ * that is still in flight then, or that the budget cannot regain by then. It waits until that token
+ * is due; from then on, its yield lets the token's keepers go first.
  */
 export const leftForPeers: Hold = (situation) => {
   const { now, credential, record, held, failedId } = situation;
   if (failedId === undefined && !allSecretsFail(situation)) return NO_WAIT;
   const { burst, refillMs } = credential.budget;
   const leftAfterOurs = burst - spentAt(record.attempts, credential.budget, now) - 1;
-  const regainedFor = (token: StoredToken): number =>
-    Math.max(0, lastTryAt(token, credential) - now) / refillMs;
-  const others = record.tokens
+  const isInTheWayOf = (token: StoredToken, tokensBefore: number): boolean => {
+    const untilLastTryMs = Math.max(0, lastTryAt(token, credential) - now);
+    const leftThen = leftAfterOurs + untilLastTryMs / refillMs;
+    // A token that is shorter than a flight must still leave the others a part of its life.
+    const clearMs = Math.min(flightMs(credential), token.lifetimeMs / 4);
+    return untilLastTryMs < clearMs || leftThen < tokensBefore + 1;
+  };
+  const hindered = record.tokens
     .filter((token) => token.id !== held?.id && now < token.expiresAt + GRACE_MS)
-    .sort((a, b) => a.expiresAt - b.expiresAt);
-  const short = others.findLast(
-    (token, earlier) => leftAfterOurs + regainedFor(token) < earlier + 1,
-  );
-  return short ? wait(refreshAt(short, credential.refreshAheadMs), 'budget_exhausted') : NO_WAIT;
+    .sort((a, b) => a.expiresAt - b.expiresAt)
+    .findLast(isInTheWayOf);
+  return hindered
+    ? wait(refreshAt(hindered, credential.refreshAheadMs), 'budget_exhausted')
+    : NO_WAIT;
 };
 
 export const oneAtATime: Hold = ({ record }) =>

@@ -271,6 +271,19 @@ describe('an issuer that repeats its token', () => {
     },
   );
 
+  test('fails no request because of a peer whose attempts hang', async () => {
+    const fleet = await healthy(
+      {},
+      { replicas: 1, lifetimeMs: 10 * MINUTE, issuer: { repeatsToken: true } },
+    );
+    const of = [...fleet.processes];
+    fleet.referee.expectsService = false;
+    fleet.start({ secrets: ['secret-1'] }).host.hasRouteToIssuer = false;
+    const { failed, longestWaitMs } = await callers(fleet, HOUR, { of });
+    expect(failed).toBe(0);
+    expect(longestWaitMs).toBeLessThan(5 * SECOND);
+  });
+
   test('is asked again shortly if it is first met in the last second of one', async () => {
     const fleet = await healthy({}, { replicas: 1, issuer: { repeatsToken: true } });
     fleet.referee.expectsService = false;

@@ -1,7 +1,7 @@
 // One account with several tokens, on the virtual clock.
 import { MAX_SLOTS } from '@token-broker/keeper';
 import { Fleet } from './fleet';
-import { callers, HOUR, MINUTE, SECOND } from './scenario';
+import { callers, HOUR, MINUTE, SECOND, story } from './scenario';
 
 async function running(slots, { replicas = 2, settings = {} } = {}) {
   const fleet = new Fleet(1, { slot: slots[0], ...settings });
@@ -70,6 +70,19 @@ test('after an outage, a scope with no token goes before one that can wait', asy
     'a missing',
     'b scheduled',
   ]);
+});
+
+test('a scope that has failed gets its turn beside one with very short tokens', async () => {
+  const fleet = new Fleet(1, { budget: { burst: 10, refillMs: SECOND } }, 12 * SECOND);
+  const process = fleet.start();
+  await fleet.run(2 * SECOND);
+  fleet.issuer.fault = 'down';
+  const other = fleet.addCredential(process, { slot: 'b' });
+  await fleet.run(SECOND);
+  fleet.issuer.fault = 'none';
+  await fleet.run(5 * SECOND);
+  expect(story(fleet).slice(0, 2)).toEqual(['missing 1 transient', 'missing 1 success']);
+  expect(other.keeper.current()).toBeDefined();
 });
 
 test('a scope that is refused does not hold back the others', async () => {
