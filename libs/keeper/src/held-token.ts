@@ -19,13 +19,19 @@ export interface Token {
   refreshInMs: number;
 }
 
+/** The timeline's mark at a mint, and the settings that it was made with. */
+interface Undated {
+  mark: number;
+  credential: Credential;
+}
+
 interface Held {
   value: string;
   digest: string;
   stored: StoredToken;
   expiresLocalMs: number;
   /** Set if it was minted alone since the last read, when the record's time could only be guessed. */
-  mark: number | undefined;
+  undated: Undated | undefined;
 }
 
 /** One slot's token in a replica's memory: the newest one that it has been able to open. */
@@ -70,9 +76,10 @@ export class HeldToken {
   }
 
   /** After a read: puts a token that was minted alone on the record's time, and returns it. */
-  date(correct: Correction, credential: Credential): StoredToken | undefined {
-    if (this.held?.mark === undefined) return undefined;
-    const { value, stored, mark } = this.held;
+  date(correct: Correction): StoredToken | undefined {
+    if (!this.held?.undated) return undefined;
+    const { value, stored } = this.held;
+    const { mark, credential } = this.held.undated;
     const mintedAt = stored.mintedAt + correct(mark);
     const expiresAt = stored.expiresAt + correct(mark);
     this.held.stored = {
@@ -81,7 +88,7 @@ export class HeldToken {
       expiresAt,
       sealed: seal(value, expiresAt, credential),
     };
-    this.held.mark = undefined;
+    this.held.undated = undefined;
     return this.held.stored;
   }
 
@@ -97,10 +104,10 @@ export class HeldToken {
     }
   }
 
-  take(value: string, stored: StoredToken, expiresLocalMs: number, mark?: number): void {
+  take(value: string, stored: StoredToken, expiresLocalMs: number, undated?: Undated): void {
     if (!this.wouldTake(stored)) return;
     this.previousDigest = this.held?.digest;
-    this.held = { value, digest: hash('sha256', value), stored, expiresLocalMs, mark };
+    this.held = { value, digest: hash('sha256', value), stored, expiresLocalMs, undated };
     this.onHeld();
   }
 

@@ -185,7 +185,8 @@ export class Minter {
     else this.shared.learn({ ...news, tokens: token ? [token] : [] });
     slot.noteEnd(ended);
     // Served from now on, whether or not the store takes it: a later read stores it.
-    if (token) slot.held.take(value, token, sentLocalMs + token.expiresAt - sentAt, mark);
+    const undated = mark === undefined ? undefined : { mark, credential };
+    if (token) slot.held.take(value, token, sentLocalMs + token.expiresAt - sentAt, undated);
 
     const warning = warningsOf(slot.situation()).join('; ') || undefined;
     slot.emit({
@@ -202,7 +203,7 @@ export class Minter {
   private sync(): Promise<void> {
     return this.shared.sync((correct) => {
       for (const { held, credential } of this.members) {
-        const mintedAlone = held.date(correct, credential);
+        const mintedAlone = held.date(correct);
         if (mintedAlone) this.shared.learn({ tokens: [mintedAlone] });
         held.follow(this.shared.record.tokens, credential);
       }

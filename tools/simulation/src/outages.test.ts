@@ -192,6 +192,16 @@ describe('clocks', () => {
     return { fleet, process };
   }
 
+  test('a token that was minted alone is stored for the secret that minted it', async () => {
+    const { fleet, process } = await mintedAlone();
+    fleet.reload(process, { secrets: ['secret-9'] });
+    process.link.isCut = false;
+    await fleet.run(10 * SECOND);
+    fleet.start();
+    await fleet.run(5 * SECOND);
+    expect(fleet.tokens()).toEqual(all('token-2', 2));
+  });
+
   test('a Retry-After that was heard alone is not revived by a later sleep', async () => {
     const { fleet, process } = await mintedAlone({ fault: 'throttle', retryAfterMs: 10 * MINUTE });
     process.host.sleep(60 * MINUTE);
