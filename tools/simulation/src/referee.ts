@@ -116,7 +116,9 @@ export class Referee {
     const held = this.lastServed.get(process);
     return (token) => {
       const earlyMs = (this.promisedUntil.get(token) ?? 0) - sentAt;
-      if (settings.revokesOldToken && isRefresh && token === held && earlyMs > SLACK_MS) {
+      // An issuer that has repeated this token is not one whose every mint ends the last.
+      const revokes = settings.revokesOldToken && !this.issuer.tokens.get(token)?.wasRepeated;
+      if (revokes && isRefresh && token === held && earlyMs > SLACK_MS) {
         this.fail(
           `no dead token: ${name} revoked one that callers count on for ${earlyMs} ms more`,
         );
