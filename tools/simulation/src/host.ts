@@ -6,6 +6,8 @@ export class Host implements Clock {
   isDead = false;
   /** The last time that it froze, slept, woke or had its clock stepped. */
   disturbedAt = -Infinity;
+  /** When its last sleep ended, or will. */
+  wokeAt = -Infinity;
   hasRouteToIssuer = true;
   /** It came with a fault, and goes with it. Other faults leave it alone. */
   isVisitor = false;
@@ -71,6 +73,7 @@ export class Host implements Clock {
   sleep(durationMs: number): void {
     this.freeze(durationMs);
     this.monotonicLagMs += durationMs;
+    this.wokeAt = this.haltedUntil;
     this.unseen.sleepMs += durationMs;
   }
 

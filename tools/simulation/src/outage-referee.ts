@@ -46,6 +46,7 @@ export class OutageReferee {
   /** By each host's own running time, which starts at 0. */
   private readonly aloneAt = new WeakMap<Process['host'], number>();
   private readonly credentials = new WeakMap<Process['host'], number>();
+  private readonly hasHadStore = new WeakSet<Process['host']>();
   /** When the budget is full again. */
   private fullAt = 0;
   private backsOffUntil = 0;
@@ -134,6 +135,7 @@ export class OutageReferee {
     } else if (now <= this.upsetAt)
       this.excuse(process, Math.max(LEASE_MS, this.backsOffUntil - now));
     ledger.way = way;
+    if (way === 'shared' && served && host.monotonicMs() > SLACK_MS) this.hasHadStore.add(host);
 
     // Callers of a token that is about to be revoked wait for its successor, and then get either.
     const isHeldBack = !served && settings.revokesOldToken && process.keeper.status().token;
@@ -185,12 +187,16 @@ export class OutageReferee {
   ): number {
     const last = this.issuer.tokens.get(token);
     const repeatedUntil = last?.wasRepeated ? last.expiresAt : 0;
-    const aloneSince = this.aloneAt.get(host) ?? (link.hasSucceeded ? -Infinity : 0);
+    // A replica that lost the store in the middle of its first step has never reached it either.
+    const aloneSince = this.aloneAt.get(host) ?? (this.hasHadStore.has(host) ? -Infinity : 0);
     // A credential that is failing may have to let the replica's others go first.
     const refills = failedWith.size > 0 ? (this.credentials.get(host) ?? 1) : 1;
     const paceMs = aloneSince + refills * this.budget.refillMs - host.monotonicMs();
     const pacedUntil = way === 'alone' ? this.scheduler.now + paceMs : 0;
-    return Math.max(repeatedUntil, pacedUntil) + SLACK_MS;
+    // Without the store, a sleep looks like a step of the clock, so it shortens no wait.
+    const staleUntil =
+      way === 'alone' && link.readAt < host.wokeAt ? host.wokeAt + BACK_OFF_MS.other : 0;
+    return Math.max(repeatedUntil, pacedUntil, staleUntil) + SLACK_MS;
   }
 
   /** One that is failing, or whose secrets are, may leave an attempt for each token of the others. */
