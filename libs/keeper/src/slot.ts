@@ -2,6 +2,7 @@ import type { Credential, KeeperEvent, Surroundings } from './contracts';
 import { HeldToken } from './held-token';
 import { verdictOn, type Attempt } from './record';
 import type { Situation } from './situation';
+import { standingOf } from './standing';
 import type { Timeline } from './timeline';
 import { Waiters } from './waiters';
 
@@ -82,7 +83,13 @@ export class Slot {
     this.memory.reportedId = undefined;
   }
 
-  noteEnd({ id, result }: Attempt): void {
-    this.memory.failedId = result?.outcome === 'success' ? undefined : id;
+  /** The failure of a secret that has never worked, beside one that has, is not the replica's. */
+  noteEnd({ id, result, fingerprint }: Attempt): void {
+    const { record } = this.view();
+    const hasWorked = (secret: { fingerprint: string }): boolean =>
+      standingOf(record, secret.fingerprint).hasWorked;
+    if (result?.outcome === 'success') this.memory.failedId = undefined;
+    else if (hasWorked({ fingerprint }) || !this.settings.secrets.some(hasWorked))
+      this.memory.failedId = id;
   }
 }

@@ -168,6 +168,18 @@ describe('peers with no route to the issuer', () => {
     expect((await reporting).token.value).not.toBe(before);
   });
 
+  test('do not get ahead of a replica whose only failure is a typo before a working secret', async () => {
+    const budget = { burst: 2, refillMs: 2 * MINUTE };
+    const fleet = await healthy({ budget }, { replicas: 1, lifetimeMs: 10 * MINUTE });
+    const of = [...fleet.processes];
+    fleet.referee.expectsService = false;
+    fleet.reload(of[0], { secrets: ['secret-9', 'secret-0'] });
+    addPeers(fleet, {});
+    // By then each of them has failed once.
+    await fleet.run(30 * MINUTE);
+    expect((await callers(fleet, 2 * HOUR, { of, everyMs: 5 * SECOND })).failed).toBe(0);
+  });
+
   test('take turns with the healthy ones when all have failed', async () => {
     const fleet = await running({}, { issuer: { fault: 'down' } });
     addPeers(fleet, {});
