@@ -82,7 +82,8 @@ export class OutageReferee {
     const key = `${by.settings.slot} ${secret}`;
     const isDoomed = !by.host.hasRouteToIssuer || !this.issuer.accepted.has(secret);
     const isHopeless = isDoomed && own.failedWith.has(secret);
-    if (by.link.lastCallFailed) {
+    const isAlone = by.link.lastCallFailed;
+    if (isAlone) {
       this.spend();
       this.credentials.set(by.host, all().filter(({ host }) => host === by.host).length);
       this.aloneAt.set(by.host, by.host.monotonicMs());
@@ -93,7 +94,8 @@ export class OutageReferee {
     void call.then((outcome) => {
       if (outcome.kind === 'success' && outcome.lifetimeSeconds > 0) {
         own.failedWith.clear();
-        this.proven.add(key);
+        // What a replica learns alone may die with it.
+        if (!isAlone) this.proven.add(key);
         this.failing.delete(key);
         return;
       }
