@@ -117,6 +117,13 @@ export interface Credential {
   budget: Budget;
   paused: boolean;
   whenUnreachable: 'mint-alone' | 'wait';
-  /** Whether each mint ends the token before it. */
+  /**
+   * Whether each mint ends the token before it. Callers are then told that a token expires at its
+   * refresh. It can still end sooner:
+   * - after a report or `replace`, or when all secrets are replaced at once;
+   * - on a replica that cannot get the new token, because it is cut off from the store or shares no
+   *   secret with the replica that minted it;
+   * - if a mint for one scope revokes the tokens of the other scopes.
+   */
   revokesOldToken: boolean;
 }

@@ -30,7 +30,10 @@ export interface Summary {
   broken?: string;
 }
 
-/** Runs one fleet through two hours of faults, and then holds it to recovering. */
+/**
+ * Runs one fleet through two hours of faults, and then holds it to recovering. Steps of the store's
+ * clock are not among the faults: the keeper's outages.test.ts has those.
+ */
 export async function simulate(seed: number): Promise<Summary> {
   const fleet = chooseFleet(seed);
   const { scheduler, random, referee } = fleet;

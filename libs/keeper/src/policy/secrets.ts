@@ -28,7 +28,11 @@ function wasTriedInThisRefresh(situation: Situation, secret: Secret): boolean {
   return triedAt >= dueAt(situation) - DISAGREEMENT_MS;
 }
 
-/** Whether the token would still be served after one more failure like the secret's last one. */
+/**
+ * Whether the token would still be served after one more failure like the secret's last one. If not,
+ * refreshes try the secret only when the others fail or have to wait, for as long as the record
+ * keeps that failure.
+ */
 function tokenOutlastsFailure({ now, record, held }: Situation, secret: Secret): boolean {
   const nextAttemptAt = now + failureCostMs(historyOf(record, secret)) + SPACING_MS;
   return held !== undefined && nextAttemptAt < usableUntil(held);

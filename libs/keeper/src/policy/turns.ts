@@ -1,5 +1,15 @@
 // Question 4: should this replica let others go first?
 //
+// The sixth promise lets a replica wait one turn for each failing peer. That has limits:
+// - A turn can last as long as the back-off or a refill.
+// - Each wrong secret in the replica's own list takes a turn too, after which the peers may go again.
+//   So does a mint for another slot, because an account makes one attempt at a time.
+// - A peer that still has a token may try more than once to refresh it, and a last try is no turn.
+// - While a call to the store takes longer than PLACE_IN_QUEUE_MS, or the store loses calls or data,
+//   the order is partly chance, and a peer can get several turns.
+// - A replica that restarts goes to the back of the queue, because it looks the same as a broken one
+//   that restarts. Beside failing peers, a healthy one that keeps restarting may never get a turn.
+//
 // One simpler rule, "a replica that has just failed waits a second longer", scores the same on the
 // scorecard. But 27 of the keeper's scenarios get worse with it. For example, beside two peers that
 // have no route to the issuer, healthy replicas then answer 503 at a refresh.
@@ -18,6 +28,7 @@ const PLACE_IN_QUEUE_MS = 50;
  * While the account has a live token that this attempt does not refresh, a failing secret leaves
  * more than half of the burst for that token; or two attempts, while it can still save its own.
  * It gets an attempt two refills after the account's last failure, even if the budget is lower.
+ * Without the store it waits that long however full the budget is, unless that token expires first.
  */
 export const reserve: WaitRule = (situation, { trigger, secret }) => {
   const { record, credential, held, allHeld, storeIsUp } = situation;

@@ -27,7 +27,11 @@ interface Owner {
   onHeld(): void;
 }
 
-/** One slot's token in a replica's memory: the newest one that it has been able to decrypt. */
+/**
+ * One slot's token in a replica's memory: the newest one that it has been able to decrypt. A replica
+ * that cannot decrypt the stored token keeps its own token and schedule, so that groups with
+ * different secrets do not keep replacing each other's token.
+ */
 export class HeldToken {
   private held: Held | undefined;
   private previousDigest: string | undefined;

@@ -1,3 +1,14 @@
+// The record's time as one replica sees it. Clocks that misbehave limit the promises like this:
+// - If the store's clock jumps ahead, the budget refills early, and tokens are refreshed early.
+// - If the store's clock is set back while no replica runs, a token can be served too long.
+// - If a host sleeps or freezes, or its clock jumps, an attempt that is in flight or was made alone
+//   may be dated too early. It then counts less, or not at all, towards the fleet's budget, back-off
+//   and Retry-After.
+// - If a host's clock jumps ahead, the replica cannot tell whether it slept. Until it has read the
+//   store's time, it assumes the worst: its token has aged, and its waits have not.
+// - If a host sleeps, and its clock is set back before the broker runs again, no clock shows the
+//   sleep, so a token can be served too long. The next read of the store corrects that, unless the
+//   token was minted before the replica's first read.
 import type { Clock } from '../contracts';
 
 /** A wall clock that gains more than this on the monotonic one has leapt, not drifted. */

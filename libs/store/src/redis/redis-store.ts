@@ -12,7 +12,8 @@ import { Listeners } from './listeners';
 import type { RedisSettings } from './settings';
 import { RedisLink } from './link';
 
-// A revision is the SHA-1 of the stored bytes, so any change to the key's content changes it.
+// A revision is the SHA-1 of the stored bytes, so any change to the key's content changes it. A
+// counter would miss damage, and repeat after a flush.
 // A key of another type counts as absent, and the next write replaces it.
 const CURRENT = `
 local text = redis.pcall('GET', KEYS[1])

@@ -6,6 +6,7 @@ import { Throttle } from '@token-broker/proxy';
 import type { Settings } from '@token-broker/settings';
 import type { RedisStore } from '@token-broker/store';
 
+/** `throttle ID MILLISECONDS`. The store sends it as a notice, on the channel that announces changes. */
 const ANNOUNCEMENT = /^throttle ([\da-f]{32}) (\d{1,9})$/;
 
 export type Peers = Pick<RedisStore, 'announce' | 'onAnnouncement'>;
