@@ -1,4 +1,5 @@
-// What the issuer sees from 20 services, with and without the broker.
+// What the issuer sees from 20 services, with and without the broker. The services ask the broker,
+// or each its own cache. With the wrong secret each asks once a second, and the caches have no back-off.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { envFor, startBroker, startIssuer, startRedis } from '@token-broker/testkit';
 import type { Row } from './report';

@@ -1,4 +1,5 @@
-// One replica's memory while every request brings a JWT that it has not seen before.
+// One replica's memory while every request brings a JWT that it has not seen before. The JWTs are
+// signed with ES256, and the broker remembers 10,000 of the good ones.
 import { generateKeyPairSync, sign } from 'node:crypto';
 import { join } from 'node:path';
 import { startBroker, tempFolder, type Broker } from '@token-broker/testkit';

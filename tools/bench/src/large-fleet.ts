@@ -1,4 +1,5 @@
-// What many replicas with many credentials cost the issuer and Redis.
+// What many replicas with many credentials cost the issuer and Redis. The replicas start together.
+// Then Redis counts commands while they rest, those inside scripts included.
 import { setTimeout as sleep } from 'node:timers/promises';
 import {
   agreedToken,

@@ -1,4 +1,5 @@
-// Whether callers notice that the token is being replaced.
+// Whether callers notice that the token is being replaced. One second into a round, a report forces a
+// mint. The rounds run at full load, so the p99 is mostly time in the queue.
 import { hash } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { startBroker } from '@token-broker/testkit';

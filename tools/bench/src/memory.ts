@@ -1,4 +1,5 @@
-// One replica's peak memory at full load, on both of its busy routes.
+// One replica's peak memory at full load, on both of its busy routes. GET /token and the proxy take
+// turns, for 40 s in all.
 import { whole, type Row } from './report';
 import { KEY, PROXY_PATH, startProxy } from './rig';
 import { megabytes, MOST_MEGABYTES } from './usage';

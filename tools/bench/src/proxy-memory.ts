@@ -1,4 +1,5 @@
-// One replica's peak memory while large bodies pass through its proxy, to an HTTPS API.
+// One replica's peak memory while large bodies pass through its proxy, to an HTTPS API. Each
+// measure follows 5 s of load.
 import { once } from 'node:events';
 import http, { type IncomingMessage, type RequestListener } from 'node:http';
 import https from 'node:https';

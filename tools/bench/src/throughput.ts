@@ -1,4 +1,7 @@
 // How many requests one replica answers, beside a server that does the least possible.
+// The bare servers, in tools/bench/rivals, answer in batches as the broker does, but check and count
+// nothing. The API answers 1 KB over plain HTTP. For `gateway`, nginx runs the manual's recipe in one
+// process that shares the broker's core; plain nginx sends a fixed token, and the CPU time is nginx's.
 import { resolve } from 'node:path';
 import { nginxRecipe, startBroker } from '@token-broker/testkit';
 import { interleave, median, times, whole, type Row } from './report';
@@ -19,7 +22,7 @@ const ROUNDS = 15;
 const ROUND_SECONDS = 1;
 const PROBES = 100;
 
-/** The broker reaches about 0.85, and a ratio moves by about a tenth between runs. */
+/** A ratio moves by about a tenth between runs, so repeat a run before you trust a near miss. */
 const LEAST_OF_BARE = 0.75;
 const LEAST_OF_PLAIN_NGINX = 0.8;
 const LEAST_OF_OTHER_BUILD = 0.9;
