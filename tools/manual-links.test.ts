@@ -33,6 +33,14 @@ test.each(pages)('every relative link and anchor in %s resolves', (page) => {
   expect(relative.filter((link) => !resolves(page, link))).toEqual([]);
 });
 
+// The package has the manual but no source, so a page names a source file, and does not link to it.
+test('every path into the repository that a page names exists', () => {
+  const inRepository = /(?<=`)(libs|services|tools|deploy)\/[\w./-]*(?=`)/g;
+  const paths = pages.flatMap((page) => proseOf(page).match(inRepository) ?? []);
+  expect(paths).toContain('libs/keeper/src/policy/');
+  expect(paths.filter((path) => !existsSync(path))).toEqual([]);
+});
+
 test("the README's table lists every page", () => {
   const table = proseOf('README.md').split('## Documentation')[1];
   expect(docs.filter((name) => !table.includes(`(docs/${name})`))).toEqual([]);

@@ -1,6 +1,6 @@
 // Every way of getting the project, tried on a copy of the working tree.
 import { cpSync, existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
-import { delimiter, join } from 'node:path';
+import { delimiter, dirname, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import {
   credentialFor,
@@ -127,18 +127,25 @@ test.each(['npm pack', 'a git URL, with npm 12'])(
       'dist/THIRD-PARTY-NOTICES',
       'dist/sbom.cdx.json',
       'dist/token-broker.cjs',
+      'libs',
+      'libs/client',
+      'libs/client/README.md',
       'package.json',
     ]);
     await expectCommandToWork([join(modules, '.bin/token-broker')]);
   },
 );
 
-test('the package has every file that its README links to', async () => {
+test('the package has every file that its README and its docs link to', async () => {
   const folder = join(await installed['npm pack'], 'node_modules/token-broker');
-  const readme = readFileSync(join(folder, 'README.md'), 'utf8');
-  const files = readme.match(/(?<=\]\()(?![a-z]+:)[^)#\s]+/g);
-  expect(files).toContainEqual(expect.stringMatching(/^docs\//));
-  expect(files.filter((file) => !existsSync(join(folder, file)))).toEqual([]);
+  const pages = filesOf(folder).filter((file) => /^(README|docs\/.+)\.md$/.test(file));
+  const linked = pages.flatMap((page) => {
+    const text = readFileSync(join(folder, page), 'utf8');
+    const links = text.match(/(?<=\]\()(?![a-z]+:)[^)#\s]+/g) ?? [];
+    return links.map((link) => join(dirname(page), link));
+  });
+  expect(linked).toEqual(expect.arrayContaining(['docs/guide.md', 'config.example.yaml']));
+  expect(linked.filter((file) => !existsSync(join(folder, file)))).toEqual([]);
 });
 
 test('the built broker works on Node 24', async () => {

@@ -9,7 +9,10 @@ const MIB = 1024 * 1024;
 export const LIMITS = {
   /** In flight at once, for each API. */
   calls: 512,
-  /** The largest body that is copied for a retry, and all such copies together. */
+  /**
+   * The largest body that is copied for a retry, and all such copies together. Beyond the second,
+   * only a body of up to 16 KiB is copied.
+   */
   copyBytes: 5 * MIB,
   allCopiesBytes: 12 * MIB,
   /** How much longer than the API a caller may be silent in the middle of a call. */

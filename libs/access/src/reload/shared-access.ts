@@ -2,6 +2,8 @@
 // give up, or without the TLS that they ask for. Their rights were not meant for that listener. Until
 // the restart, a caller keeps only what both the old and the new settings give it. An API or identity
 // provider that is in both keeps its old settings, and so does a credential with another token.
+// So a removed key stops working at once, but new keys, new rights and changed APIs wait. Callers of
+// a renamed credential or a changed identity may be refused.
 import { hash } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
 import { isLoopback } from '@token-broker/net';
