@@ -50,6 +50,7 @@ describe.each([
   ['ada234f', ['jobs'], {}],
   ['10aeb2b', ['jobs', 'resumes'], {}],
   ['f250001', ['jobs', 'resumes'], { region: 'eu' }],
+  ['af731dd', ['jobs', 'resumes'], { region: 'eu' }],
 ])('a record that %s wrote', (commit, scopes, fields) => {
   test.each(Object.keys(stores))('opens whole in the %s store, with no attempt', async (store) => {
     const login = {

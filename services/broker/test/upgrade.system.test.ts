@@ -77,14 +77,18 @@ describe.each(RELEASES)('with the release %s', (commit) => {
     });
   });
 
-  test("a mixed fleet follows an operator's replace, and ignores a shared throttle", async () => {
+  test("it follows an operator's replace, and ignores the throttle of an API that it lacks", async () => {
     const [redis, issuer] = [await startRedis(), await startIssuer()];
     const api = await startScriptedIssuer(() => [429, {}, { 'Retry-After': '100' }]);
     const credentials = { default: credentialFor(issuer) };
     const apis = { a: { url: api.url, shareThrottling: true } };
     const env = { REDIS_URL: redis.url };
     const released = await startBroker({ config: { credentials }, env, command });
-    const today = await startBroker({ config: { credentials, apis }, env });
+    // Only this replica has the API. In one fleet, that difference would be logged as a problem.
+    const today = await startBroker({
+      config: { credentials, apis },
+      env: { ...env, BROKER_FLEET: 'proxies' },
+    });
     const token = await agreedToken([released, today]);
     await until(
       async () => (await redis.command('PUBSUB', 'NUMSUB', 'token-broker:v1:changed'))[1] === 2,

@@ -4,7 +4,7 @@ import { tempFolder } from './clean-up';
 import { ROOT, run } from './process';
 
 /** The commits that were released, oldest first. */
-export const RELEASES = ['ada234f', '10aeb2b', 'f250001'];
+export const RELEASES = ['ada234f', '10aeb2b', 'f250001', 'af731dd'];
 
 const ESBUILD = join(ROOT, 'node_modules/.bin/esbuild');
 const BUNDLE = [
