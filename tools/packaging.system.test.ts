@@ -5,6 +5,7 @@ import { pathToFileURL } from 'node:url';
 import {
   credentialFor,
   envFor,
+  ROOT,
   run,
   start,
   startBroker,
@@ -15,7 +16,6 @@ import {
 } from '@token-broker/testkit';
 import { env, freshClone, git } from './fresh-clone';
 
-const NODE_24 = 'node@24.21.0';
 const NPM_12 = 'npm@12.2.3';
 const INSTALL_MS = 300_000;
 jest.setTimeout(INSTALL_MS);
@@ -27,16 +27,11 @@ async function install(specs, PATH = env.PATH) {
   return cwd;
 }
 
-/** The package "node" fetches its binary in an install script, which npm 12 does not run unasked. */
+/** Returns a PATH that starts with the image's Node, and npm 12. */
 async function installNewerTools() {
-  const cwd = await install(['--ignore-scripts', NODE_24, NPM_12]);
-  await run('node', ['installArchSpecificPackage.js'], {
-    cwd: join(cwd, 'node_modules/node'),
-    env,
-  });
-  return [join(cwd, 'node_modules/node/bin'), join(cwd, 'node_modules/.bin'), env.PATH].join(
-    delimiter,
-  );
+  const nodeFolder = await run('node', ['tools/image-node.mjs'], { cwd: ROOT, env });
+  const project = await install(NPM_12);
+  return [nodeFolder.trim(), join(project, 'node_modules/.bin'), env.PATH].join(delimiter);
 }
 
 async function pack(folder) {
