@@ -1,7 +1,8 @@
-// How long to wait after so many failures in a row. Temporary errors and throttles count the
-// account's failures since its last success. Their waits, like Retry-After, are worked out from the
-// attempts that the record keeps, which are the last 20. Refusals count for each secret, and those
-// that replicas got without knowing of each other may count as one.
+// How long to wait after so many failures in a row. A temporary error or a throttle counts the
+// account's failures of that kind since its last success. Those waits, like Retry-After, are worked
+// out from the attempts that the record keeps, which are the last 20. Refusals count for each secret,
+// and those that replicas got without knowing of each other may count as one. For secrets that used
+// to work, they also count together: see `lockoutEndsAt` in waits.ts.
 import { MAX_WAIT_AFTER_FAILURE_MS } from '../record/format';
 
 /** `seconds` are the first waits. Each later one is `growth` times the one before it. */

@@ -48,6 +48,10 @@ export function read(origin: Origin, files: Files): { input?: Input; problems: S
   };
 }
 
+/**
+ * The default `store.directory`: `token-broker` in $XDG_STATE_HOME, %LOCALAPPDATA%, or the platform's
+ * usual folder in the home. A user with no home gets `token-broker-UID` in the temporary folder.
+ */
 function userStateFolder(environment: Environment): string {
   const home = environment.get('HOME')?.value ?? homeOfUser();
   const usual = process.platform === 'darwin' ? 'Library/Application Support' : '.local/state';
