@@ -2,7 +2,10 @@
 import { BlockList, isIP } from 'node:net';
 import { hostOf, portOf } from './address';
 
-/** Whether the list says to call `target` directly. No name is looked up. */
+/**
+ * Whether the list says to call `target` directly. No name is looked up, so a range such as
+ * `10.0.0.0/8` covers only URLs that have an IP address.
+ */
 export function isExempt(target: URL, list: string): boolean {
   const entries = list.toLowerCase().match(/[^\s,]+/g) ?? [];
   return entries.some((entry) => {

@@ -13,7 +13,11 @@ function delayEndsAt(token: StoredToken, { activationDelayMs }: Credential): num
   return activationDelayMs === 0 ? 0 : arrivedAt(token) + activationDelayMs;
 }
 
-/** Until this moment, a rejection does not show that the token is dead. */
+/**
+ * Until this moment, a rejection does not show that the token is dead, so a report is not
+ * remembered. It is 15 s after the issuer's reply. A shorter `replaceAfterSeconds` brings it
+ * forward, and a longer `activationDelaySeconds` puts it off.
+ */
 export function newUntil(token: StoredToken, credential: Credential): number {
   const oldEnoughAt = token.mintedAt + credential.replaceAfterMs;
   const propagatedAt = Math.min(arrivedAt(token) + PROPAGATION_MS, oldEnoughAt);
