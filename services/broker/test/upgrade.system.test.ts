@@ -84,11 +84,7 @@ describe.each(RELEASES)('with the release %s', (commit) => {
     const apis = { a: { url: api.url, shareThrottling: true } };
     const env = { REDIS_URL: redis.url };
     const released = await startBroker({ config: { credentials }, env, command });
-    // Only this replica has the API. In one fleet, that difference would be logged as a problem.
-    const today = await startBroker({
-      config: { credentials, apis },
-      env: { ...env, BROKER_FLEET: 'proxies' },
-    });
+    const today = await startBroker({ config: { credentials, apis }, env });
     const token = await agreedToken([released, today]);
     await until(
       async () => (await redis.command('PUBSUB', 'NUMSUB', 'token-broker:v1:changed'))[1] === 2,
@@ -99,7 +95,9 @@ describe.each(RELEASES)('with the release %s', (commit) => {
     expect((await today.request('/-/replace', { method: 'POST' })).status).toBe(200);
     await agreedToken([released, today], token);
     expect(issuer.stats().attempts).toBe(2);
-    expect(released.output()).not.toMatch(/"level":"(warn|error)"/);
+    // Only one replica has the API, so a release that compares settings is right to say so.
+    const warnings = released.output().match(/.*"level":"(warn|error)".*/g) ?? [];
+    expect(warnings.filter((line) => !/settings differ .* in apis\.a\b/.test(line))).toEqual([]);
   });
 
   test("it keeps another scope's token and its shared fields through a mint of its own", async () => {
