@@ -1,6 +1,6 @@
 // Prints a folder for the PATH. Its only program is a `node` of the major version that the image ships.
 import { execFileSync, spawnSync } from 'node:child_process';
-import { mkdirSync, readFileSync, rmSync, symlinkSync } from 'node:fs';
+import { existsSync, mkdirSync, readFileSync, rmSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
@@ -20,10 +20,12 @@ function imageMajor() {
 }
 
 function fromCondaForge(major) {
-  const prefix = join(CACHE, 'conda');
+  const prefix = join(CACHE, `conda-${major}`);
+  const node = join(prefix, 'bin/node');
+  if (existsSync(node)) return node;
   const channel = ['--override-channels', '--channel', 'conda-forge'];
   outputOf('micromamba', 'create', '--yes', '--prefix', prefix, ...channel, `nodejs=${major}`);
-  return join(prefix, 'bin/node');
+  return node;
 }
 
 /** The Node project does not publish these packages itself, so they are the last choice. */
