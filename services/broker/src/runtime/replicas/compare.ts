@@ -1,4 +1,5 @@
 // How the other replicas stand to this one.
+import { recipeOf } from './ids';
 import type { Description, Entry, Part } from './list';
 import { secretsPartOf } from './parts';
 import type { View } from './reporter';
@@ -40,7 +41,12 @@ function compare(ours: Description, theirs: Description): Omit<Peer, 'entry' | '
   if (ours.digest === theirs.digest) return { differs: [], sharesNoSecret: [] };
   const [own, other] = [byName(ours), byName(theirs)];
   const names = [...new Set([...own.keys(), ...other.keys()])];
-  const differs = names.filter((name) => own.get(name)?.digest !== other.get(name)?.digest);
+  const unequal = new Set(
+    names.filter((name) => own.get(name)?.digest !== other.get(name)?.digest),
+  );
+  const differs = [...unequal].filter(
+    (name) => !unequal.has(ownerOf(name)) || areComparable(own.get(name), other.get(name)),
+  );
   const sharesNoSecret = differs
     .filter((name) => cannotDecrypt(other.get(name), own.get(name)))
     .map((name) => name.replace(/^credentials\.|\.secrets$/g, ''));
@@ -49,6 +55,17 @@ function compare(ours: Description, theirs: Description): Omit<Peer, 'entry' | '
 
 const byName = ({ parts }: Description): Map<string, Part> =>
   new Map(parts.map((part) => [part.name, part]));
+
+/** The caller whose keys this part lists, or the credential whose secrets. Otherwise empty. */
+const ownerOf = (name: string): string =>
+  /^callers\..+(?=\.keys$)|^credentials\..+(?=\.secrets$)/.exec(name)?.[0] ?? '';
+
+/** Not if one side lacks the owner, or has another account: the same secret then has another id. */
+function areComparable(ours: Part | undefined, theirs: Part | undefined): boolean {
+  if (!ours || !theirs) return false;
+  const [own, other] = [ours.ids?.[0], theirs.ids?.[0]];
+  return !own || !other || recipeOf(own) === recipeOf(other);
+}
 
 function cannotDecrypt(theirs: Part | undefined, ours: Part | undefined): boolean {
   if (ours?.token === undefined || theirs?.token !== ours.token) return false;

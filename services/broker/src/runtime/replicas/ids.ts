@@ -17,6 +17,9 @@ export type Kind = 'secret' | 'key' | 'value';
 /** The whole id is KIND:SALT:DIGITS, so that it says how it was made. */
 export const ID = /^(secret|key|value):(.+):[\da-f]{8}$/;
 
+/** KIND:SALT. Only ids with the same recipe can be compared. */
+export const recipeOf = (id: string): string => id.slice(0, id.lastIndexOf(':'));
+
 /** 8 MiB and about 20 ms in the thread pool, once for each value. */
 const SCRYPT_COST = 2 ** 13;
 
@@ -51,7 +54,7 @@ function stretch(digest: string, salt: string): Promise<string> {
 
 /** Those of the ids that stand for one of the digests. */
 export async function idsMatching(ids: string[], digests: string[]): Promise<Set<string>> {
-  const recipes = new Set(ids.map((id) => id.slice(0, id.lastIndexOf(':'))));
+  const recipes = new Set(ids.map(recipeOf));
   const own = [...recipes].flatMap((recipe) => {
     const [kind, ...salt] = recipe.split(':');
     return digests.map((digest) => idOf(kind as Kind, salt.join(':'), digest));

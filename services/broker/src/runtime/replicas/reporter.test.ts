@@ -297,6 +297,45 @@ test('only what ought to be equal is compared, and no value is stored', async ()
   }
 });
 
+test.each([
+  [
+    'a caller that one lacks',
+    { callers: { c: { keys: [KEY] }, d: { keys: [`${KEY}-2`] } } },
+    ['callers.d'],
+  ],
+  ['a key', { callers: { c: { keys: [`${KEY}-2`] } } }, ['callers.c.keys']],
+  [
+    'a key and a right',
+    { callers: { c: { keys: [`${KEY}-2`], admin: true } } },
+    ['callers.c', 'callers.c.keys'],
+  ],
+  [
+    'a credential that one lacks',
+    {
+      credentials: { a: credential(['one']), b: credential(['one'], { scope: 'x' }) },
+      callers: { c: { keys: [KEY], credentials: ['a'] } },
+    },
+    ['credentials.b'],
+  ],
+  [
+    'a client id',
+    { credentials: { a: credential(['one'], { clientId: 'other' }) } },
+    ['credentials.a'],
+  ],
+  [
+    'a secret and a scope',
+    { credentials: { a: credential(['two'], { scope: 'x' }) } },
+    ['credentials.a', 'credentials.a.secrets'],
+  ],
+])('each difference is named once: %s', async (_name, change, differs) => {
+  const { join } = world();
+  const config = { credentials: { a: credential(['one']) }, callers: { c: { keys: [KEY] } } };
+  const [east, west] = [await join('east', config), await join('west', { ...config, ...change })];
+  await east.report();
+  for (const { reporter } of [east, west])
+    expect(peersOf(reporter.view)[0].differs).toEqual(differs);
+});
+
 test('a new token misses the replicas with no secret in common, or another scope', async () => {
   const { east, join } = await rotated(withSecrets('old', 'new'));
   await join('north', { credentials: { default: credential(['new'], { scope: 'x' }) } });
