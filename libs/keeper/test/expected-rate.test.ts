@@ -32,3 +32,20 @@ test('refreshes of short tokens are not taken for repeats when a long token foll
   await fleet.run(MINUTE);
   expect(keeper.status().mintIntervalMs).toBe(32 * MINUTE);
 });
+
+test('repeats of a token that an operator then replaced do not count for later tokens', async () => {
+  const fleet = new Fleet(1);
+  Object.assign(fleet.issuer, { repeatsToken: true, lifetimeMs: HOUR });
+  const replica = fleet.start();
+  await fleet.run(58 * MINUTE);
+  fleet.issuer.repeatsToken = false;
+  void fleet.replace(replica);
+  await fleet.run(HOUR);
+  expect(fleet.attempts.map(({ trigger }) => trigger)).toEqual([
+    'missing',
+    'scheduled',
+    'rejected',
+    'scheduled',
+  ]);
+  expect(replica.keeper.status().mintIntervalMs).toBe(57 * MINUTE);
+});

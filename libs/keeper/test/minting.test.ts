@@ -322,3 +322,13 @@ describe('rotation', () => {
     expect(fleet.tokens()).toEqual(['token-3']);
   });
 });
+
+test("an operator's request that ends in a bug does not mint later", async () => {
+  const fleet = new Fleet(1, { budget: { burst: 1, refillMs: 2 * MINUTE } });
+  const replica = fleet.start();
+  await fleet.run(MINUTE);
+  jest.spyOn(replica.keeper, 'awaitReplacement').mockRejectedValueOnce(new Error('a bug'));
+  await expect(fleet.replace(replica)).rejects.toThrow('a bug');
+  await fleet.run(10 * MINUTE);
+  expect(fleet.attempts).toHaveLength(1);
+});
