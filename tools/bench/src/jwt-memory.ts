@@ -66,7 +66,7 @@ export async function measureJwtMemory(): Promise<Row> {
   return {
     what: `Memory over ${whole(STREAM_JWTS)} different JWTs, half of them bad`,
     result: `peak ${whole(peak)} MB; ${whole(early)} MB in the third quarter, ${whole(late)} MB in the last; ${wrong} wrong answers`,
-    limit: `at most ${MOST_MEGABYTES} MB, flat within ${MOST_GROWTH_PERCENT}%`,
+    limit: `at most ${MOST_MEGABYTES} MB, growth at most ${MOST_GROWTH_PERCENT}%`,
     isMet: peak <= MOST_MEGABYTES && isFlat && wrong === 0,
   };
 }
