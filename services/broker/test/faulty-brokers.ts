@@ -5,7 +5,7 @@ import { credentialFor, listen, startIssuer, startRedis, until } from '@token-br
 import { reloadable } from './reloadable';
 import { granted, startScriptedIssuer } from './scripted-issuer';
 
-const LIST = 'token-broker:v1:{replicas}:record';
+export const LIST = 'token-broker:v1:{replicas}:record';
 
 const serve = async (answer) => `http://127.0.0.1:${await listen(createServer(answer))}`;
 const answering = (code) => serve((_request, response) => response.writeHead(code).end());

@@ -15,11 +15,11 @@ import {
   until,
 } from '@token-broker/testkit';
 import { DOCUMENTED_ACL } from './documented-acl';
+import { LIST } from './faulty-brokers';
 
 const ADMIN = 'the-key-of-the-admin';
 const [OLD_KEY, NEW_KEY] = ['the-old-key-of-intake', 'the-new-key-of-intake'];
 const [OLD, NEW] = [SANDBOX_DEFAULTS.secret, 'the-new-secret'];
-const LIST = 'token-broker:v1:{replicas}:record';
 
 const status = async (broker) => (await broker.request('/status')).body;
 const cli = ({ url }, args, files) =>

@@ -22,7 +22,7 @@ const ROUNDS = 15;
 const ROUND_SECONDS = 1;
 const PROBES = 100;
 
-/** A ratio moves by about a tenth between runs, so repeat a run before you trust a near miss. */
+/** A ratio moves between runs, so repeat a run before you trust a near miss. */
 const LEAST_OF_BARE = 0.75;
 const LEAST_OF_PLAIN_NGINX = 0.8;
 const LEAST_OF_OTHER_BUILD = 0.9;

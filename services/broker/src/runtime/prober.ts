@@ -79,30 +79,25 @@ export class Prober {
 
   private async probe(token: Token): Promise<ProbeResult['result'] | undefined> {
     const { api, settings, credential } = this.target;
-    const { result, detail, status } = await probe(
-      api,
-      settings.path,
-      token.value,
-      this.stopper.signal,
-    );
+    const probed = await probe(api, settings.path, token.value, this.stopper.signal);
     if (this.isStopped) return undefined;
+    const { result, detail } = probed;
     if (result !== (this.last?.result ?? 'accepted')) {
       const fields = { api: api.options.name, credential, detail };
       this.log[result === 'accepted' ? 'info' : 'warn'](fields, MESSAGES[result]);
     }
-    this.note(token, { result, detail, status });
+    this.note(token, probed);
     return result;
   }
 
-  private note(token: Token, { result, detail, status }: ProbeResult): void {
+  private note(token: Token, probed: ProbeResult): void {
+    const { result } = probed;
     const { unknownInARow = 0, rejectedTokens = 0 } = this.last ?? {};
     const earlier = this.rejected?.digest === token.digest ? this.rejected : undefined;
     const isFurtherToken = result === 'rejected' && (!earlier || rejectedTokens === 0);
     const isKnown = result === 'accepted' || result === 'rejected';
     this.last = {
-      result,
-      detail,
-      status,
+      ...probed,
       at: new Date(),
       unknownInARow: isKnown ? 0 : unknownInARow + 1,
       rejectedTokens: result === 'accepted' ? 0 : rejectedTokens + Number(isFurtherToken),

@@ -58,7 +58,8 @@ const asLasting = (result: ProbeResult): Omit<ApiProbe, 'api'> => ({
 
 /** A rejection is not reported from here: the operator sees it, and decides. */
 async function examineProbe(api: Api, path: string, token: string): Promise<ExaminedApi> {
-  const { result, detail, status } = await probe(api, path, token);
+  const probed = await probe(api, path, token);
+  const { result, detail, status } = probed;
   if (result === 'unreachable') return unreachable(detail);
   const ofRealToken: Record<typeof result, Finding> = {
     accepted: ['ok', `the probe's token was accepted (${detail})`],
@@ -67,7 +68,7 @@ async function examineProbe(api: Api, path: string, token: string): Promise<Exam
   };
   const madeUp = await probe(api, path, `made-up-${randomBytes(16).toString('hex')}`);
   const ofMadeUp = judgeMadeUpToken(madeUp, `apis.${api.options.name}`);
-  return { findings: [ofRealToken[result], ofMadeUp], result: { result, detail, status } };
+  return { findings: [ofRealToken[result], ofMadeUp], result: probed };
 }
 
 function judgeMadeUpToken({ result, detail }: ProbeResult, setting: string): Finding {
