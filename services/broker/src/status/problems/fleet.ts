@@ -1,4 +1,5 @@
 import type { Peer } from '../../runtime/replicas/compare';
+import { secretsPartOf } from '../../runtime/replicas/parts';
 import { someOf } from '../replicas';
 import type { Problem } from './problem';
 
@@ -22,7 +23,7 @@ function noSharedSecret(credential: string, peers: Peer[]): Problem {
   return {
     code: 'replicas_differ',
     severity: 'warning',
-    subject: `credentials.${credential}.secrets`,
+    subject: secretsPartOf(credential),
     summary: `This replica shares no secret of ${credential} with ${namesOf(strangers)}, so they cannot use each other's tokens, and each spends the budget on its own.`,
     action:
       'Give every replica the same secrets. A secret that differs for each replica is not supported.',
